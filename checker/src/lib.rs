@@ -1,0 +1,11 @@
+//! From surface syntax to checked core terms: typing, the General Schema and the interpreted reducer.
+//!
+//! The checker asks an [`Engine`] to normalise and to convert. It never names the compiler.
+
+#![forbid(unsafe_code)]
+
+pub mod kernel;
+
+pub use kernel::engine::{Context, Engine};
+pub use kernel::signature::Signature;
+pub use kernel::term::{Kind, Term};

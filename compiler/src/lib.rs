@@ -1,0 +1,1 @@
+//! The compiler from rewrite rules to native code of cac.

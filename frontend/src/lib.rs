@@ -1,0 +1,9 @@
+//! Source text, surface syntax and diagnostics. This crate knows nothing of types or rewriting.
+
+#![forbid(unsafe_code)]
+
+pub mod diagnostic;
+pub mod span;
+
+pub use diagnostic::{Code, Diagnostic, Severity};
+pub use span::{FileId, Span};

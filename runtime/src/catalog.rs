@@ -1,0 +1,95 @@
+//! The names and algebraic types of a signature: all that printing and reading back need to know of it.
+
+/// Looks up declarations. The checker's signature is one; a compiled library carries another.
+pub trait Catalog {
+    fn sort_profile(&self, sort: SortId) -> &SortProfile;
+    fn symbol_profile(&self, symbol: SymbolId) -> &SymbolProfile;
+    fn global_profile(&self, global: GlobalId) -> &GlobalProfile;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct SortId(pub u32);
+
+/// A constructor, a function symbol or an eliminator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct SymbolId(pub u32);
+
+/// An axiom, a definition or a theorem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct GlobalId(pub u32);
+
+/// An algebraic type, over the type parameters of the enclosing sort or symbol.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    /// The parameter at this position, from the left.
+    Param(u32),
+    Sort(SortId, Vec<Type>),
+    Arrow(Box<Type>, Box<Type>),
+    /// Stands where `ind` has a type that is not algebraic. The symbol's full type says which.
+    Dependent,
+}
+
+#[derive(Clone, Debug)]
+pub struct SortProfile {
+    pub name: String,
+    pub params: Vec<String>,
+    pub constructors: Vec<SymbolId>,
+    /// Present for every sort of Peano shape, whatever its constructors are called.
+    pub numeral: Option<Numeral>,
+}
+
+/// The constructors of a sort that has no parameter, one constant, and one constructor `c(itself)`.
+#[derive(Clone, Copy, Debug)]
+pub struct Numeral {
+    pub zero: SymbolId,
+    pub successor: SymbolId,
+    /// The constant is called `0`, so closed values are written in decimal.
+    pub decimal: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct SymbolProfile {
+    pub name: String,
+    pub role: Role,
+    pub params: Vec<String>,
+    pub inputs: Vec<Type>,
+    pub output: Type,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Its parameters are those of its sort.
+    Constructor(SortId),
+    Function,
+    /// `rec`. Its parameters are those of the sort, then an output type for each sort of the mutual group.
+    Recursor(SortId),
+    /// `ind`. Its parameters are those of the sort.
+    Induction(SortId),
+}
+
+#[derive(Clone, Debug)]
+pub struct GlobalProfile {
+    pub name: String,
+}
+
+impl Type {
+    pub fn arrow(domain: Type, codomain: Type) -> Type {
+        Type::Arrow(Box::new(domain), Box::new(codomain))
+    }
+
+    /// Replaces each parameter by its argument.
+    pub fn instantiate(&self, arguments: &[Type]) -> Type {
+        match self {
+            Type::Param(position) => arguments[*position as usize].clone(),
+            Type::Sort(sort, inner) => Type::Sort(*sort, inner.iter().map(|ty| ty.instantiate(arguments)).collect()),
+            Type::Arrow(from, to) => Type::arrow(from.instantiate(arguments), to.instantiate(arguments)),
+            Type::Dependent => Type::Dependent,
+        }
+    }
+}
+
+impl SymbolProfile {
+    pub fn is_constructor(&self) -> bool {
+        matches!(self.role, Role::Constructor(_))
+    }
+}

@@ -1,0 +1,136 @@
+//! Limits and interruption, shared by every engine and thread of one job.
+
+use crate::os;
+use std::fmt;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// Why an evaluation ended without a result.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Timeout,
+    Memory,
+    Interrupted,
+    /// The step budget that the caller set is spent.
+    Steps,
+    /// Something passes a fixed size limit.
+    Size(String),
+    /// The result could not be written.
+    Output(std::io::ErrorKind),
+    /// A fault of the tool itself.
+    Fault(String),
+}
+
+/// A memory budget, and a switch that stops all the evaluations that watch it.
+#[derive(Debug)]
+pub struct Control {
+    stopped: AtomicBool,
+    state: Mutex<State>,
+    memory_limit: usize,
+    memory_used: AtomicUsize,
+    memory_peak: AtomicUsize,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    reason: Option<Stop>,
+    /// The addresses of the stack limits that running native code polls.
+    watchers: Vec<usize>,
+}
+
+impl Control {
+    /// Without a limit in bytes, the limit follows the memory that the machine gives this process.
+    pub fn new(memory_limit: Option<usize>) -> Arc<Control> {
+        Arc::new(Control {
+            stopped: AtomicBool::new(false),
+            state: Mutex::default(),
+            memory_limit: memory_limit.unwrap_or_else(os::usable_memory),
+            memory_used: AtomicUsize::new(0),
+            memory_peak: AtomicUsize::new(0),
+        })
+    }
+
+    /// Stops every evaluation, now and until [`Control::resume`]. It takes a lock: not for a signal handler.
+    pub fn stop(&self, reason: Stop) {
+        let mut state = self.state();
+        state.reason.get_or_insert(reason);
+        self.stopped.store(true, Ordering::SeqCst);
+        for &address in &state.watchers {
+            // SAFETY: a watcher stays alive until `unwatch`, which waits for the lock that is held here.
+            unsafe { &*(address as *const AtomicUsize) }.store(usize::MAX, Ordering::SeqCst);
+        }
+    }
+
+    /// Lets evaluations run again.
+    pub fn resume(&self) {
+        let mut state = self.state();
+        state.reason = None;
+        self.stopped.store(false, Ordering::SeqCst);
+    }
+
+    /// Fails once the job is stopped. It costs one load.
+    #[inline]
+    pub fn check(&self) -> Result<(), Stop> {
+        if self.stopped.load(Ordering::SeqCst) { self.state().reason.clone().map_or(Ok(()), Err) } else { Ok(()) }
+    }
+
+    /// Counts `bytes` against the memory limit. On failure nothing is counted.
+    pub fn charge(&self, bytes: usize) -> Result<(), Stop> {
+        let grow = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.memory_limit);
+        let used =
+            self.memory_used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, grow).map_err(|_| Stop::Memory)?;
+        self.memory_peak.fetch_max(used + bytes, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Gives back bytes that were charged.
+    pub fn release(&self, bytes: usize) {
+        self.memory_used.fetch_sub(bytes, Ordering::Relaxed);
+    }
+
+    pub fn memory_limit(&self) -> usize {
+        self.memory_limit
+    }
+
+    /// The most that was charged at one time.
+    pub fn memory_peak(&self) -> usize {
+        self.memory_peak.load(Ordering::Relaxed)
+    }
+
+    /// Makes [`Control::stop`] raise `limit` to the highest address.
+    ///
+    /// # Safety
+    /// `limit` must stay where it is until [`Control::unwatch`].
+    pub unsafe fn watch(&self, limit: &AtomicUsize) {
+        self.state().watchers.push(std::ptr::from_ref(limit) as usize);
+    }
+
+    pub fn unwatch(&self, limit: &AtomicUsize) {
+        self.state().watchers.retain(|&address| address != std::ptr::from_ref(limit) as usize);
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl From<std::io::Error> for Stop {
+    fn from(error: std::io::Error) -> Stop {
+        Stop::Output(error.kind())
+    }
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Stop::Timeout => write!(out, "the time limit was reached"),
+            Stop::Memory => write!(out, "the memory limit was reached"),
+            Stop::Interrupted => write!(out, "interrupted"),
+            Stop::Steps => write!(out, "the step budget is spent"),
+            Stop::Size(what) | Stop::Fault(what) => write!(out, "{what}"),
+            Stop::Output(kind) => write!(out, "cannot write the result: {kind}"),
+        }
+    }
+}
+
+impl std::error::Error for Stop {}

@@ -1,0 +1,1 @@
+//! A proof checker and native-code compiler for the Calculus of Algebraic Constructions.

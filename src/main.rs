@@ -1,0 +1,3 @@
+//! The `cac` command.
+
+fn main() {}
