@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 pub mod kernel;
+pub mod rec;
 
 pub use kernel::engine::{Context, Engine};
 pub use kernel::signature::Signature;

@@ -3,7 +3,11 @@
 #![forbid(unsafe_code)]
 
 pub mod diagnostic;
+pub mod rec;
+pub mod render;
+pub mod source;
 pub mod span;
 
 pub use diagnostic::{Code, Diagnostic, Severity};
+pub use source::Sources;
 pub use span::{FileId, Span};

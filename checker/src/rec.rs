@@ -1,0 +1,307 @@
+//! Sort-checks `.rec` specifications straight into a [`Signature`].
+//!
+//! A specification and its imports are one text: any file may use a sort or a symbol of any other, and add
+//! constructors and rules to it. A variable holds from its file on, until a later file declares it again.
+//! A constructor that heads a rule is not free, so it becomes a function symbol.
+
+use crate::kernel::signature::{Condition, Rule, Sort, Symbol};
+use crate::kernel::term::Name;
+use crate::{Kind, Signature, Term};
+use cac_frontend::rec::{self, Node, Spec, Word};
+use cac_frontend::{Code, Diagnostic, FileId, Span};
+use cac_runtime::catalog::{Numeral, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// What the names of a specification mean.
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    sorts: FxHashMap<String, SortId>,
+    symbols: FxHashMap<String, SymbolId>,
+    variables: FxHashMap<String, (SortId, Span)>,
+}
+
+/// A closed term to evaluate.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub term: Term,
+    pub sort: SortId,
+    pub span: Span,
+}
+
+/// Adds `specs`, each after its imports, to `signature`. It neither proves termination nor confluence.
+pub fn check(signature: &mut Signature, specs: &[Spec]) -> Result<(Scope, Vec<Goal>), Vec<Diagnostic>> {
+    let (mut scope, mut goals, mut errors) = (Scope::default(), Vec::new(), Vec::new());
+    let first_sort = signature.sorts.len();
+    for spec in specs {
+        spec.sorts.iter().for_each(|&sort| scope.declare_sort(signature, spec, sort));
+    }
+    let heads = specs.iter().flat_map(|spec| spec.rules.iter().map(|rule| spec.text(spec.head(&rule.left).name)));
+    let defined: FxHashSet<&str> = heads.collect();
+    for spec in specs {
+        for symbol in &spec.symbols {
+            let is_free = symbol.is_constructor && !defined.contains(spec.text(symbol.word.name));
+            errors.extend(scope.declare_symbol(signature, spec, symbol, is_free).err());
+        }
+    }
+    for sort in (first_sort..signature.sorts.len()).map(|index| SortId(index as u32)) {
+        signature[sort].profile.numeral = peano_shape(signature, sort);
+    }
+    for spec in specs {
+        errors.extend(spec.variables.iter().filter_map(|&pair| scope.declare_variable(spec, pair).err()));
+        if !errors.is_empty() {
+            break;
+        }
+        let mut reader = Reader::new(signature, &scope, spec);
+        let rules = collect(spec.rules.iter().map(|rule| reader.rule(rule)), &mut errors);
+        goals.extend(collect(spec.goals.iter().map(|goal| reader.goal(goal)), &mut errors));
+        rules.into_iter().for_each(|(symbol, rule)| signature[symbol].rules.push(rule));
+    }
+    if errors.is_empty() { Ok((scope, goals)) } else { Err(errors.into_iter().map(|error| *error).collect()) }
+}
+
+type Checked<T = ()> = Result<T, Box<Diagnostic>>;
+
+fn collect<T>(results: impl Iterator<Item = Checked<T>>, errors: &mut impl Extend<Box<Diagnostic>>) -> Vec<T> {
+    results.filter_map(|result| result.map_err(|error| errors.extend([error])).ok()).collect()
+}
+
+impl Scope {
+    /// Checks the goals of `spec`, which declares nothing.
+    pub fn goals(&self, signature: &Signature, spec: &Spec) -> Result<Vec<Goal>, Box<Diagnostic>> {
+        let mut reader = Reader::new(signature, self, spec);
+        spec.goals.iter().map(|goal| reader.goal(goal)).collect()
+    }
+
+    pub fn symbol(&self, name: &str) -> Option<SymbolId> {
+        self.symbols.get(name).copied()
+    }
+
+    fn declare_sort(&mut self, signature: &mut Signature, spec: &Spec, word: Word) {
+        let (name, id) = (spec.text(word.name), SortId(signature.sorts.len() as u32));
+        self.sorts.entry(name.to_owned()).or_insert_with(|| {
+            let profile = SortProfile { name: name.to_owned(), params: vec![], constructors: vec![], numeral: None };
+            signature.sorts.push(Sort { profile, group: vec![id], span: word.span });
+            id
+        });
+    }
+
+    fn declare_symbol(&mut self, signature: &mut Signature, spec: &Spec, new: &rec::Symbol, is_free: bool) -> Checked {
+        let (name, span) = (spec.text(new.word.name), new.word.span);
+        let inputs = new.inputs.iter().map(|&input| self.sort(spec, input).map(plain));
+        let inputs = inputs.collect::<Checked<Vec<Type>>>()?;
+        let sort = self.sort(spec, new.output)?;
+        let role = if is_free { Role::Constructor(sort) } else { Role::Function };
+        if let Some(old) = self.symbol(name).map(|old| &signature[old]) {
+            if old.inputs == inputs && old.output == plain(sort) && old.role == role {
+                return Ok(());
+            }
+            let error = Diagnostic::error(Code::Scope, span, format!("`{name}` is declared twice, in different ways"));
+            return Err(error.label(old.span, "first declared here").note("REC has no overloading: rename one").into());
+        }
+        let id = SymbolId(signature.symbols.len() as u32);
+        let profile = SymbolProfile { name: name.to_owned(), role, params: vec![], inputs, output: plain(sort) };
+        signature.symbols.push(Symbol {
+            profile,
+            dependent_type: None,
+            rules: vec![],
+            trusted: false,
+            status: None,
+            confluent: false,
+            span,
+        });
+        if is_free {
+            signature[sort].profile.constructors.push(id);
+        }
+        self.symbols.insert(name.to_owned(), id);
+        Ok(())
+    }
+
+    fn declare_variable(&mut self, spec: &Spec, (word, sort): (Word, Word)) -> Checked {
+        let (name, sort) = (spec.text(word.name), self.sort(spec, sort)?);
+        match self.variables.insert(name.to_owned(), (sort, word.span)) {
+            Some((old_sort, old)) if old.file == spec.file && old_sort != sort => {
+                let message = format!("the variable `{name}` is declared with two sorts");
+                Err(Diagnostic::error(Code::Scope, word.span, message).label(old, "first declared here").into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn sort(&self, spec: &Spec, word: Word) -> Checked<SortId> {
+        let name = spec.text(word.name);
+        let unknown = || Diagnostic::error(Code::Scope, word.span, format!("unknown sort `{name}`")).into();
+        self.sorts.get(name).copied().ok_or_else(unknown)
+    }
+}
+
+fn plain(sort: SortId) -> Type {
+    Type::Sort(sort, Vec::new())
+}
+
+fn peano_shape(signature: &Signature, sort: SortId) -> Option<Numeral> {
+    let &[first, second] = &signature[sort].constructors[..] else { return None };
+    let (zero, successor) = if signature[first].inputs.is_empty() { (first, second) } else { (second, first) };
+    let fits = signature[zero].inputs.is_empty() && signature[successor].inputs == [plain(sort)];
+    fits.then(|| Numeral { zero, successor, decimal: signature[zero].name == "0" })
+}
+
+/// Turns the terms of one file into core terms.
+struct Reader<'a> {
+    signature: &'a Signature,
+    spec: &'a Spec,
+    /// By [`rec::Name`], so that an occurrence costs no hashing.
+    meanings: Vec<Meaning>,
+    /// The variables of the current left side, in order of first occurrence.
+    bound: Vec<rec::Name>,
+    /// Finished terms that wait for their parent, and the sort and head of each.
+    terms: Vec<Term>,
+    heads: Vec<(SortId, Node)>,
+}
+
+#[derive(Default)]
+struct Meaning {
+    symbol: Option<SymbolId>,
+    /// The sort, when the name without arguments is a variable.
+    variable: Option<SortId>,
+    /// Where this file declares a variable with the name of one of its own constants.
+    clash: Option<Span>,
+    /// The position in [`Reader::bound`].
+    position: Option<u32>,
+    /// All occurrences of a constant are one node.
+    constant: Option<(Term, SortId)>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(signature: &'a Signature, scope: &Scope, spec: &'a Spec) -> Reader<'a> {
+        let meanings = spec.names.iter().map(|name| Meaning::of(signature, scope, spec.file, name)).collect();
+        Reader { signature, spec, meanings, bound: vec![], terms: vec![], heads: vec![] }
+    }
+
+    fn goal(&mut self, goal: &rec::Term) -> Checked<Goal> {
+        self.bind(&[]);
+        let (term, sort) = self.term(goal, "a term to evaluate has no variables")?;
+        Ok(Goal { term, sort, span: goal.span })
+    }
+
+    fn rule(&mut self, rule: &rec::Rule) -> Checked<(SymbolId, Rule)> {
+        const UNBOUND: &str = "it must occur on the left side of the rule";
+        let variables = self.bind(self.spec.postfix(&rule.left));
+        let (left, sort) = self.term(&rule.left, UNBOUND)?;
+        let Kind::Call { symbol, args, .. } = left.kind() else {
+            return Err(Diagnostic::error(Code::Rule, rule.left.span, "a left side cannot be a variable").into());
+        };
+        let (right, right_sort) = self.term(&rule.right, UNBOUND)?;
+        self.same_sort("rule", (&rule.left, sort), (&rule.right, right_sort))?;
+        let mut conditions = Vec::new();
+        for condition in &rule.conditions {
+            let (left, right) = (self.term(&condition.left, UNBOUND)?, self.term(&condition.right, UNBOUND)?);
+            self.same_sort("condition", (&condition.left, left.1), (&condition.right, right.1))?;
+            conditions.push(Condition { left: left.0, right: right.0, equal: condition.equal });
+        }
+        Ok((*symbol, Rule { variables, left: args.to_vec(), conditions, right, span: rule.span }))
+    }
+
+    /// Makes the variables of `left` the only bound ones.
+    fn bind(&mut self, left: &[Node]) -> Vec<(Name, Type)> {
+        self.bound.drain(..).for_each(|name| self.meanings[name.0 as usize].position = None);
+        let mut variables = Vec::new();
+        for node in left.iter().filter(|node| node.arity == 0) {
+            let meaning = &mut self.meanings[node.name.0 as usize];
+            if let (Some(sort), None) = (meaning.variable, meaning.position) {
+                meaning.position = Some(self.bound.len() as u32);
+                self.bound.push(node.name);
+                variables.push((self.spec.text(node.name).into(), plain(sort)));
+            }
+        }
+        variables
+    }
+
+    fn term(&mut self, term: &rec::Term, unbound: &str) -> Checked<(Term, SortId)> {
+        self.terms.clear();
+        self.heads.clear();
+        for &node in self.spec.postfix(term) {
+            let (term, sort) = if node.arity == 0 { self.leaf(node, unbound)? } else { self.call(node)? };
+            self.terms.push(term);
+            self.heads.push((sort, node));
+        }
+        Ok((self.terms.swap_remove(0), self.heads[0].0))
+    }
+
+    fn leaf(&mut self, node: Node, unbound: &str) -> Checked<(Term, SortId)> {
+        let index = node.name.0 as usize;
+        match self.meanings[index] {
+            Meaning { constant: Some(ref constant), .. } => Ok(constant.clone()),
+            Meaning { clash: Some(declared), .. } => {
+                let error = self.error(Code::Scope, node, "is both a constant and a variable");
+                Err(error.label(declared, "declared as a variable here").into())
+            }
+            Meaning { variable: Some(sort), position: Some(position), .. } => {
+                Ok((Term::var(self.bound.len() as u32 - 1 - position), sort))
+            }
+            Meaning { variable: Some(_), .. } => {
+                Err(self.error(Code::Rule, node, "is a variable that nothing binds").note(unbound).into())
+            }
+            _ => {
+                let constant = self.call(node)?;
+                Ok(self.meanings[index].constant.insert(constant).clone())
+            }
+        }
+    }
+
+    fn call(&mut self, node: Node) -> Checked<(Term, SortId)> {
+        let meaning = &self.meanings[node.name.0 as usize];
+        let Some(symbol) = meaning.symbol else {
+            let fault = if meaning.variable.is_some() { "is a variable, with no arguments" } else { "is not declared" };
+            return Err(self.error(Code::Scope, node, fault).into());
+        };
+        let SymbolProfile { inputs, output, name, .. } = &self.signature[symbol].profile;
+        if inputs.len() != node.arity as usize {
+            let plural = if inputs.len() == 1 { "" } else { "s" };
+            let fault = format!("takes {} argument{plural}, but is given {}", inputs.len(), node.arity);
+            return Err(self.error(Code::Type, node, &fault).into());
+        }
+        let first = self.terms.len() - inputs.len();
+        for (input, &(sort, argument)) in inputs.iter().zip(&self.heads[first..]) {
+            if sort_of(input) != sort {
+                let (found, wanted) = (&self.signature[sort].name, &self.signature[sort_of(input)].name);
+                let fault = format!("has sort `{found}`, but `{name}` takes `{wanted}` here");
+                return Err(self.error(Code::Type, argument, &fault).into());
+            }
+        }
+        self.heads.truncate(first);
+        Ok((self.signature.call(symbol, Vec::new(), self.terms.drain(first..).collect()), sort_of(output)))
+    }
+
+    fn same_sort(&self, what: &str, left: (&rec::Term, SortId), right: (&rec::Term, SortId)) -> Checked {
+        if left.1 == right.1 {
+            return Ok(());
+        }
+        let (first, second) = (&self.signature[left.1].name, &self.signature[right.1].name);
+        let message = format!("the sides of this {what} have different sorts, `{first}` and `{second}`");
+        Err(Diagnostic::error(Code::Type, left.0.span.to(right.0.span), message).into())
+    }
+
+    #[cold]
+    fn error(&self, code: Code, node: Node, fault: &str) -> Diagnostic {
+        Diagnostic::error(code, self.spec.span(node), format!("`{}` {fault}", self.spec.text(node.name)))
+    }
+}
+
+impl Meaning {
+    /// A variable of `file` hides a constant of another file. A constant hides the variables of other files.
+    fn of(signature: &Signature, scope: &Scope, file: FileId, name: &str) -> Meaning {
+        let symbol = scope.symbol(name);
+        let constant = symbol.map(|symbol| &signature[symbol]).filter(|symbol| symbol.inputs.is_empty());
+        let variable = scope.variables.get(name).filter(|(_, span)| constant.is_none() || span.file == file);
+        let clash = variable.filter(|_| constant.is_some_and(|constant| constant.span.file == file));
+        let (variable, clash) = (variable.map(|&(sort, _)| sort), clash.map(|&(_, span)| span));
+        Meaning { symbol, variable, clash, ..Meaning::default() }
+    }
+}
+
+fn sort_of(ty: &Type) -> SortId {
+    match ty {
+        Type::Sort(sort, _) => *sort,
+        _ => unreachable!("a REC symbol has only sorts in its type"),
+    }
+}
