@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod first_order;
 pub mod kernel;
 pub mod rec;
 

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod ari;
 pub mod diagnostic;
 pub mod rec;
 pub mod render;
