@@ -5,8 +5,11 @@
 #![forbid(unsafe_code)]
 
 pub mod first_order;
+mod graph;
 pub mod kernel;
 pub mod rec;
+mod schema;
+pub mod validate;
 
 pub use kernel::engine::{Context, Engine};
 pub use kernel::signature::Signature;

@@ -1,0 +1,67 @@
+//! Questions about algebraic types.
+
+use crate::Signature;
+use cac_runtime::catalog::{SortId, Type};
+
+/// The type and all the types inside it, outermost first.
+pub fn parts(ty: &Type) -> impl Iterator<Item = &Type> {
+    let (mut first, mut pending) = (Some(ty), Vec::new());
+    std::iter::from_fn(move || {
+        let ty = first.take().or_else(|| pending.pop())?;
+        match ty {
+            Type::Sort(_, arguments) => pending.extend(arguments.iter().rev()),
+            Type::Arrow(from, to) => pending.extend([&**to, &**from]),
+            Type::Param(_) | Type::Dependent => {}
+        }
+        Some(ty)
+    })
+}
+
+/// The sorts that a type mentions.
+pub fn sorts_in(ty: &Type) -> impl Iterator<Item = SortId> {
+    parts(ty).filter_map(|part| if let Type::Sort(sort, _) = part { Some(*sort) } else { None })
+}
+
+/// Splits `t1 -> … -> tp -> result`.
+pub fn uncurry(mut ty: &Type) -> (Vec<&Type>, &Type) {
+    let mut domains = Vec::new();
+    while let Type::Arrow(from, to) = ty {
+        domains.push(&**from);
+        ty = to;
+    }
+    (domains, ty)
+}
+
+/// The fields of all the constructors of a sort.
+pub fn fields(signature: &Signature, sort: SortId) -> impl Iterator<Item = &Type> {
+    signature[sort].constructors.iter().flat_map(|&constructor| &signature[constructor].inputs)
+}
+
+/// Whether two sorts are the same, or mutually inductive.
+pub fn same_group(signature: &Signature, left: SortId, right: SortId) -> bool {
+    left == right || signature[left].group.first().is_some_and(|first| signature[right].group.first() == Some(first))
+}
+
+/// Whether a type mentions a sort of the mutual group of `sort`.
+pub fn mentions(signature: &Signature, ty: &Type, sort: SortId) -> bool {
+    sorts_in(ty).any(|other| same_group(signature, sort, other))
+}
+
+/// A type as the source spells it, abbreviated below a fixed depth.
+pub fn show(signature: &Signature, params: &[String], ty: &Type) -> String {
+    fn spell(signature: &Signature, params: &[String], ty: &Type, depth: u32) -> String {
+        let inner = |ty| spell(signature, params, ty, depth - 1);
+        match ty {
+            _ if depth == 0 => "…".into(),
+            Type::Param(position) => params.get(*position as usize).map_or("_", String::as_str).into(),
+            Type::Sort(sort, arguments) if arguments.is_empty() => signature[*sort].name.clone(),
+            Type::Sort(sort, arguments) => {
+                format!("{}[{}]", signature[*sort].name, arguments.iter().map(inner).collect::<Vec<_>>().join(", "))
+            }
+            Type::Arrow(from, to) if matches!(**from, Type::Arrow(..)) => format!("({}) -> {}", inner(from), inner(to)),
+            Type::Arrow(from, to) => format!("{} -> {}", inner(from), inner(to)),
+            Type::Dependent => "_".into(),
+        }
+    }
+    spell(signature, params, ty, 12)
+}
