@@ -4,11 +4,15 @@
 
 pub mod ari;
 pub mod diagnostic;
+mod lexer;
+mod parser;
 pub mod rec;
 pub mod render;
 pub mod source;
 pub mod span;
+pub mod syntax;
 
 pub use diagnostic::{Code, Diagnostic, Severity};
+pub use parser::{parse, parse_term};
 pub use source::Sources;
 pub use span::{FileId, Span};

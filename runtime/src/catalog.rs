@@ -93,3 +93,17 @@ impl SymbolProfile {
         matches!(self.role, Role::Constructor(_))
     }
 }
+
+/// How an infix operator groups. A greater precedence binds tighter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fixity {
+    pub precedence: u8,
+    pub associativity: Associativity,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Associativity {
+    Left,
+    Right,
+    None,
+}

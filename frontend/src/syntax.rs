@@ -1,0 +1,203 @@
+//! The surface syntax of a `.cac` file. Terms lie in an arena, so a deep one is freed without recursion.
+
+use crate::{FileId, Span};
+use std::ops::Index;
+use std::sync::Arc;
+
+#[derive(Debug, Default)]
+pub struct File {
+    pub id: FileId,
+    pub imports: Vec<Import>,
+    pub declarations: Vec<Declaration>,
+    pub(crate) words: Vec<Arc<str>>,
+    pub(crate) terms: Vec<(Expr, u32, u32)>,
+    pub(crate) lists: Vec<ExprId>,
+    pub(crate) binders: Vec<Binder>,
+}
+
+/// `import a.b`, or `import a.b as c`.
+#[derive(Clone, Debug)]
+pub struct Import {
+    pub path: Vec<String>,
+    pub alias: Option<String>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum Declaration {
+    Sort(Box<Sort>),
+    Function(Box<Function>),
+    Global(Box<Global>),
+    Infix(Box<Infix>),
+    Eval(ExprId),
+    Check(ExprId),
+    Assert {
+        left: ExprId,
+        right: ExprId,
+        equal: bool,
+    },
+    /// A declaration with a syntax error, and the names that it seems to declare.
+    Broken(Box<[Name]>),
+}
+
+#[derive(Debug)]
+pub struct Sort {
+    pub name: Name,
+    pub params: Vec<Name>,
+    pub constructors: Vec<Constructor>,
+}
+
+#[derive(Debug)]
+pub struct Constructor {
+    /// A constant may be named by a numeral.
+    pub name: Name,
+    pub fields: Vec<ExprId>,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub name: Name,
+    pub params: Vec<Name>,
+    pub inputs: Vec<ExprId>,
+    pub output: ExprId,
+    pub trusted: bool,
+    /// The entries of `lex(…)`. Each is a multiset of argument positions, from one.
+    pub status: Option<Vec<Vec<(usize, Span)>>>,
+    pub rules: Vec<Rule>,
+    /// A rule was dropped for a syntax error.
+    pub broken: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rule {
+    /// It starts with `else`.
+    pub fallback: bool,
+    /// Absent in `else => right`.
+    pub left: Option<ExprId>,
+    pub right: ExprId,
+    pub span: Span,
+}
+
+/// An axiom, a definition or a theorem.
+#[derive(Debug)]
+pub struct Global {
+    pub name: Name,
+    pub params: Binders,
+    pub ty: Option<ExprId>,
+    /// Absent for an axiom.
+    pub body: Option<ExprId>,
+    pub is_theorem: bool,
+}
+
+/// `infixl 65 + := add`.
+#[derive(Debug)]
+pub struct Infix {
+    pub operator: Name,
+    pub fixity: Fixity,
+    pub target: Name,
+}
+
+pub use cac_runtime::catalog::{Associativity, Fixity};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Expr {
+    /// A name, with its qualifiers if it has any.
+    Name(Word),
+    /// `@name`: its implicit arguments are written out.
+    Explicit(Word),
+    /// Decimal digits, with no leading zero.
+    Numeral(Word),
+    Type,
+    /// `_`.
+    Wildcard,
+    /// `?` or `?name`.
+    Hole(Word),
+    /// `head[types]`.
+    Instance(ExprId, Exprs),
+    /// `head a b` or `head(a, b)`.
+    Apply(ExprId, Exprs),
+    /// `{a}`, as an argument.
+    Implicit(ExprId),
+    /// `[a, b]`.
+    List(Exprs),
+    /// Operands, with an operator's `Name` between each two. Precedence is not yet applied.
+    Operators(Exprs),
+    Arrow(ExprId, ExprId),
+    Lambda(Binders, ExprId),
+    Forall(Binders, ExprId),
+    /// `let binder := value in body`, with exactly one binder.
+    Let(Binders, ExprId, ExprId),
+    /// `(term : type)`.
+    Ascription(ExprId, ExprId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Binder {
+    pub name: Name,
+    /// The binders of one group, as in `(x y : A)`, share it.
+    pub ty: Option<ExprId>,
+    pub implicit: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Name {
+    pub word: Word,
+    pub span: Span,
+}
+
+/// A spelling, in Unicode normal form C. In one file, equal spellings are the same word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Word(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ExprId(pub(crate) u32);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Exprs(pub(crate) u32, pub(crate) u32);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Binders(pub(crate) u32, pub(crate) u32);
+
+impl File {
+    pub fn span(&self, term: ExprId) -> Span {
+        let (_, start, end) = self.terms[term.0 as usize];
+        Span { file: self.id, start, end }
+    }
+
+    /// Every word is less than this.
+    pub fn word_count(&self) -> usize {
+        self.words.len()
+    }
+}
+
+impl Index<Word> for File {
+    type Output = Arc<str>;
+
+    fn index(&self, word: Word) -> &Arc<str> {
+        &self.words[word.0 as usize]
+    }
+}
+
+impl Index<ExprId> for File {
+    type Output = Expr;
+
+    fn index(&self, term: ExprId) -> &Expr {
+        &self.terms[term.0 as usize].0
+    }
+}
+
+impl Index<Exprs> for File {
+    type Output = [ExprId];
+
+    fn index(&self, Exprs(start, end): Exprs) -> &[ExprId] {
+        &self.lists[start as usize..end as usize]
+    }
+}
+
+impl Index<Binders> for File {
+    type Output = [Binder];
+
+    fn index(&self, Binders(start, end): Binders) -> &[Binder] {
+        &self.binders[start as usize..end as usize]
+    }
+}
