@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod elaborate;
 pub mod first_order;
 mod graph;
 pub mod kernel;

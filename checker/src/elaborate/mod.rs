@@ -70,10 +70,21 @@ pub enum Task {
     /// A theorem whose proof the kernel has not seen.
     Theorem(GlobalId),
     /// Once it is verified, the caller prints the normal form of `term`.
-    Eval { term: Term, ty: Term },
+    Eval {
+        term: Term,
+        ty: Term,
+    },
     /// Once it is verified, the caller prints `ty`.
-    Check { term: Term, ty: Term },
-    Assert { left: Term, right: Term, ty: Term, equal: bool },
+    Check {
+        term: Term,
+        ty: Term,
+    },
+    Assert {
+        left: Term,
+        right: Term,
+        ty: Term,
+        equal: bool,
+    },
 }
 
 impl Item {
