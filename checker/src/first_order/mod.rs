@@ -2,17 +2,32 @@
 //!
 //! Build a [`Trs`], then call [`prove`]. For a `(format TRS)` problem, call [`Trs::from_ari`], then [`termination`]
 //! or [`confluence`].
+//!
+//! `search` finds a `certificate`, and nothing counts until `check` has confirmed it. The two share only the
+//! operations on terms. docs/termination.md describes the methods.
 
-#![allow(dead_code)]
-
+mod budget;
+mod certificate;
+mod check;
+mod index;
+mod rewrite;
+mod search;
 mod term;
+mod text;
 mod trs;
 
 pub use term::{Symbol, Term};
 pub use trs::Trs;
 
+use budget::Budget;
 use cac_runtime::control::{Control, Stop};
+use certificate::{Loop, Step};
+use index::Index;
 use std::fmt;
+use trs::{MAX_DEPTH, MAX_SIZE, Rule};
+
+/// The steps that [`termination`] spends on a last search for a loop.
+const LOOP_BUDGET: u64 = 1_500_000;
 
 /// What [`prove`] is to show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +42,7 @@ pub enum Goal {
 #[derive(Clone, Debug)]
 pub struct Proof {
     trs: Trs,
+    steps: Vec<Step>,
 }
 
 /// Why there is no proof.
@@ -60,15 +76,53 @@ pub struct Verdict {
 }
 
 /// Searches for a termination proof. The result depends on the rules alone, unless `control` stops the search.
-pub fn prove(_trs: &Trs, _goal: Goal, control: &Control) -> Result<Result<Proof, Failure>, Stop> {
+pub fn prove(trs: &Trs, goal: Goal, control: &Control) -> Result<Result<Proof, Failure>, Stop> {
+    let mut trs = trs.clone();
+    if goal == Goal::TerminationWithChoice {
+        trs.add_choice();
+    }
+    if let Some(rule) = trs.oversized() {
+        let reason = format!("a rule is too large for the prover: over {MAX_DEPTH} deep, or of over {MAX_SIZE} nodes");
+        return Ok(Err(Failure { reason, calls: calls(&trs, &[rule]), looping: None }));
+    }
+    if let Some(&rule) = trs.rules.iter().find(|&&rule| !trs.is_proper(rule)) {
+        return Ok(Err(improper(&trs, rule)));
+    }
+    let outcome = search::proof(&mut trs, control);
     control.check()?;
-    Ok(Err(Failure { reason: "no method applies".into(), calls: Vec::new(), looping: None }))
+    match outcome {
+        Ok(steps) => {
+            let checked = check::proof(&mut trs, &steps, control);
+            control.check()?;
+            checked.map_err(refused)?;
+            Ok(Ok(Proof { trs, steps }))
+        }
+        Err(stuck) => {
+            let looping = stuck.looping.filter(|_| trs.is_exact()).map(|found| replay(&mut trs, &found)).transpose()?;
+            let reason =
+                if looping.is_some() { "the rules loop" } else { "no order was found in which these calls decrease" };
+            Ok(Err(Failure { reason: reason.into(), calls: calls(&trs, &stuck.pairs), looping }))
+        }
+    }
 }
 
 /// Decides whether every reduction is finite.
-pub fn termination(_trs: &Trs, control: &Control) -> Result<Verdict, Stop> {
-    control.check()?;
-    Ok(Verdict { holds: None, reason: "no method applies".into() })
+pub fn termination(trs: &Trs, control: &Control) -> Result<Verdict, Stop> {
+    let mut failure = match prove(trs, Goal::Termination, control)? {
+        Ok(proof) => return Ok(Verdict { holds: Some(true), reason: proof.to_string() }),
+        Err(failure) => failure,
+    };
+    if failure.looping.is_none() && trs.oversized().is_none() && trs.is_exact() {
+        let mut trs = trs.clone();
+        let rules = Index::new(&trs.terms, trs.rules.clone());
+        let found = search::loops::find(&mut trs.terms, &rules, &rules.rules, &mut Budget::new(LOOP_BUDGET, control));
+        control.check()?;
+        failure.looping = found.map(|found| replay(&mut trs, &found)).transpose()?;
+    }
+    Ok(match failure.looping {
+        Some(looping) => Verdict { holds: Some(false), reason: format!("The rules loop: {looping}.\n") },
+        None => Verdict { holds: None, reason: failure.to_string() },
+    })
 }
 
 /// Decides whether all the reducts of a term have a common reduct.
@@ -76,8 +130,41 @@ pub fn confluence(trs: &Trs, control: &Control) -> Result<Verdict, Stop> {
     termination(trs, control)
 }
 
+fn improper(trs: &Trs, rule: Rule) -> Failure {
+    let (reason, how) = match trs.terms.root(rule.left) {
+        None => ("a left side is a variable", "applies to its own result"),
+        Some(_) => ("a right side has a variable of its own", "may put its left side for its unbound variable"),
+    };
+    let looping = Some(format!("`{}` {how}, and so on for ever", trs.show_rule(rule)));
+    Failure { reason: reason.into(), calls: calls(trs, &[rule]), looping }
+}
+
+fn calls(trs: &Trs, pairs: &[Rule]) -> Vec<Call> {
+    let call = |&pair: &Rule| {
+        let [left, call] = [pair.left, pair.right].map(|side| trs.show_unmarked(side, pair.origin));
+        Some(Call { rule: trs.number(pair)?, left, call })
+    };
+    pairs.iter().filter_map(call).collect()
+}
+
+fn replay(trs: &mut Trs, found: &Loop) -> Result<String, Stop> {
+    check::looping(trs, found).map_err(refused)?;
+    Ok(text::looping(trs, found))
+}
+
+fn refused(fault: &str) -> Stop {
+    Stop::Fault(format!("the termination checker refused what the search found: {fault}"))
+}
+
 impl fmt::Display for Proof {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        self.trs.rules.iter().try_for_each(|&rule| writeln!(out, "{}", self.trs.show_rule(rule)))
+        text::proof(&self.trs, &self.steps, out)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(out, "Termination is not proved: {}.", self.reason)?;
+        self.calls.iter().try_for_each(|call| writeln!(out, "  {} calls {}", call.left, call.call))
     }
 }

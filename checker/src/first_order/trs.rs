@@ -29,6 +29,8 @@ pub struct Trs {
     /// The caller's number for each rule. The rules that this module adds have none.
     numbers: Vec<Option<usize>>,
     added: usize,
+    /// Whether a left side matches more than the caller's does.
+    widened: bool,
 }
 
 /// A rule, or a dependency pair.
@@ -85,7 +87,10 @@ impl Trs {
         self.zeros.insert(successor, zero);
         let (base, count) = match usize::try_from(value) {
             Ok(count) if count <= EXACT_NUMERALS => (self.call(zero, &[]), count),
-            _ => (self.variable(unused), EXACT_NUMERALS + 1),
+            _ => {
+                self.widened = true;
+                (self.variable(unused), EXACT_NUMERALS + 1)
+            }
         };
         self.successors(successor, count, base)
     }
@@ -127,6 +132,11 @@ impl Trs {
         self.numbers[rule.origin]
     }
 
+    /// Whether a loop of these rules is one of the caller's.
+    pub(super) fn is_exact(&self) -> bool {
+        !self.widened
+    }
+
     /// The first rule that passes [`MAX_DEPTH`] or [`MAX_SIZE`].
     pub(super) fn oversized(&self) -> Option<Rule> {
         let large = |side| self.terms.depth(side) > MAX_DEPTH || self.terms.size(side) > MAX_SIZE;
@@ -157,6 +167,15 @@ impl Trs {
     pub(super) fn show(&self, term: Term, origin: Option<usize>) -> String {
         let mut text = String::new();
         self.write(term, origin.map_or(&[], |origin| &self.variable_names[origin]), &mut text);
+        text
+    }
+
+    /// A side of a dependency pair, as the user wrote it.
+    pub(super) fn show_unmarked(&self, term: Term, origin: usize) -> String {
+        let mut text = self.show(term, Some(origin));
+        if let Some(symbol) = self.terms.root(term).filter(|symbol| symbol.is_marked()) {
+            text.remove(self.symbols[symbol.index()].0.len());
+        }
         text
     }
 
