@@ -39,6 +39,14 @@ pub fn guard() -> Result<(), Stop> {
     if pointer() < PAID.get() { grow() } else { Ok(()) }
 }
 
+/// Like [`guard`], and also fails once the job that owns the stack is stopped.
+#[inline]
+pub fn poll() -> Result<(), Stop> {
+    guard()?;
+    // SAFETY: `CURRENT` is null, or is borrowed by the `run` that this call is inside.
+    unsafe { CURRENT.get().as_ref() }.map_or(Ok(()), |stack| stack.control.check())
+}
+
 /// Gives back the memory that a finished deep recursion touched.
 pub fn trim() {
     // SAFETY: `CURRENT` is null, or is borrowed by the `run` that this call is inside.

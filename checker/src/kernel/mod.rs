@@ -1,5 +1,11 @@
 //! The trusted core: fully explicit terms, their typing and their reduction. It does no I/O.
 
+mod conversion;
+pub mod eliminator;
 pub mod engine;
+mod locals;
 pub mod signature;
+pub mod substitute;
 pub mod term;
+pub mod typing;
+mod unfold;

@@ -136,7 +136,7 @@ impl Kind {
     }
 
     /// All that distinguishes the node, apart from its children.
-    fn head(&self) -> (std::mem::Discriminant<Kind>, u32, Option<&UBig>) {
+    pub(super) fn head(&self) -> (std::mem::Discriminant<Kind>, u32, Option<&UBig>) {
         let (id, number) = match self {
             Kind::Var(Index(id)) | Kind::Global(GlobalId(id)) | Kind::Sort(SortId(id), _) => (*id, None),
             Kind::Call { symbol, .. } => (symbol.0, None),
