@@ -4,6 +4,7 @@ mod conversion;
 pub mod eliminator;
 pub mod engine;
 mod locals;
+pub mod reduce;
 pub mod signature;
 pub mod substitute;
 pub mod term;
