@@ -10,6 +10,7 @@ mod graph;
 pub mod kernel;
 pub mod rec;
 mod schema;
+pub mod show;
 pub mod validate;
 
 pub use kernel::engine::{Context, Engine};

@@ -52,6 +52,29 @@ pub struct Forms {
     names: Vec<Option<String>>,
 }
 
+impl Form {
+    /// From left to right. If the node binds a variable, its scope is the last.
+    pub fn children(&self) -> impl DoubleEndedIterator<Item = FormId> {
+        let (list, fixed): (&[FormId], _) = match *self {
+            Form::Star | Form::Kind | Form::Variable(_) | Form::Global(_) | Form::Numeral(..) => (&[], [None; 3]),
+            Form::Sort(_, ref parts) | Form::Call(_, ref parts) => (parts, [None; 3]),
+            Form::Apply(function, argument) => (&[], [Some(function), Some(argument), None]),
+            Form::Lambda { domain, body, .. } | Form::Pi { domain, body, .. } => {
+                (&[], [Some(domain), Some(body), None])
+            }
+            Form::Let { ty, value, body, .. } => (&[], [Some(ty), Some(value), Some(body)]),
+        };
+        list.iter().copied().chain(fixed.into_iter().flatten())
+    }
+
+    pub fn bound_variable(&self) -> Option<Variable> {
+        match *self {
+            Form::Lambda { variable, .. } | Form::Pi { variable, .. } | Form::Let { variable, .. } => Some(variable),
+            _ => None,
+        }
+    }
+}
+
 impl Forms {
     pub fn add(&mut self, form: Form) -> FormId {
         self.nodes.push(form);

@@ -9,4 +9,5 @@ pub mod control;
 pub mod form;
 pub mod natural;
 mod os;
+pub mod print;
 pub mod stack;
