@@ -11,6 +11,7 @@ pub mod kernel;
 pub mod rec;
 mod schema;
 pub mod show;
+pub mod step;
 pub mod validate;
 
 pub use kernel::engine::{Context, Engine};
