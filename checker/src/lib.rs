@@ -4,10 +4,15 @@
 
 #![forbid(unsafe_code)]
 
+pub mod assumptions;
+mod confluence;
+mod coverage;
 pub mod elaborate;
+pub mod explain;
 pub mod first_order;
 mod graph;
 pub mod kernel;
+pub mod prove;
 pub mod rec;
 mod schema;
 pub mod show;

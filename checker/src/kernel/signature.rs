@@ -14,6 +14,8 @@ pub struct Signature {
     pub sorts: Vec<Sort>,
     pub symbols: Vec<Symbol>,
     pub globals: Vec<Global>,
+    /// The symbols that only clause 1 of the General Schema accepts. Later ones are proved together with them.
+    pub first_order_part: Vec<SymbolId>,
 }
 
 #[derive(Clone, Debug)]

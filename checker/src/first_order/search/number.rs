@@ -48,8 +48,9 @@ impl Formula<'_, '_> {
         match a.steps[..] {
             [] => return Number::MINUS_INFINITY,
             [finite] => {
-                return self
-                    .tabulate(a.low + b.low, a.low + b.high(), |this, k| this.and(finite, this.at_least(b, k - a.low)));
+                return self.tabulate(a.low + b.low, a.low + b.high(), |this, k| {
+                    this.and(finite, this.at_least(b, k - a.low))
+                });
             }
             _ if !self.proceed() => return Number::MINUS_INFINITY,
             _ => {}

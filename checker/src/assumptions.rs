@@ -1,0 +1,161 @@
+//! What a theorem depends on, transitively, that could make it false.
+//!
+//! Dependence runs through types, proofs, the bodies of definitions, the arguments of sorts, and both sides of rules.
+
+use crate::coverage::{self, Coverage};
+use crate::schema::inhabited::Inhabited;
+use crate::schema::rule::Rules;
+use crate::{Kind, Signature, Term, graph};
+use cac_frontend::{Code, Diagnostic, Span};
+use cac_runtime::catalog::{GlobalId, Role, SymbolId};
+use cac_runtime::control::{Control, Stop};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Assumption {
+    Axiom(GlobalId),
+    /// Its termination is assumed.
+    Trusted(SymbolId),
+    NotConfluent(SymbolId),
+    Incomplete(SymbolId),
+}
+
+/// The assumptions of each theorem, in order. Ask for all at once: what they share is visited once.
+pub fn of(signature: &Signature, theorems: &[GlobalId], control: &Control) -> Result<Vec<Arc<[Assumption]>>, Stop> {
+    let (mut order, mut uses) = (Vec::new(), FxHashMap::default());
+    let mut pending: Vec<Item> = theorems.iter().map(|&theorem| Item::Global(theorem)).collect();
+    while let Some(item) = pending.pop() {
+        control.check()?;
+        uses.entry(item).or_insert_with(|| {
+            let used = item.uses(signature);
+            order.push(item);
+            pending.extend(&used);
+            used
+        });
+    }
+    let (mut rules, mut inhabited) = (Rules::new(signature), Inhabited::new(signature));
+    let mut known = FxHashMap::<Item, Arc<[Assumption]>>::default();
+    for group in graph::components(&order, |item| uses[&item].iter().copied()) {
+        control.check()?;
+        let mut all = Vec::new();
+        for item in &group {
+            all.extend(item.own(&mut rules, &mut inhabited, control)?);
+        }
+        let below: Vec<_> = group.iter().flat_map(|item| &uses[item]).filter_map(|used| known.get(used)).collect();
+        let largest = below.iter().copied().max_by_key(|set| set.len()).cloned().unwrap_or_default();
+        all.extend(below.iter().filter(|set| !Arc::ptr_eq(set, &largest)).flat_map(|set| set.iter()));
+        let set = if all.iter().all(|assumption| largest.binary_search(assumption).is_ok()) {
+            largest
+        } else {
+            all.extend(largest.iter());
+            all.sort_unstable();
+            all.dedup();
+            all.into()
+        };
+        known.extend(group.iter().map(|&item| (item, Arc::clone(&set))));
+    }
+    Ok(theorems.iter().map(|&theorem| Arc::clone(&known[&Item::Global(theorem)])).collect())
+}
+
+/// The error for a theorem that has assumptions, where they are denied.
+pub fn denied(signature: &Signature, theorem: GlobalId, assumptions: &[Assumption]) -> Option<Diagnostic> {
+    const LISTED: usize = 8;
+    let listed = assumptions.get(..LISTED).unwrap_or(assumptions);
+    let mut names: Vec<String> = listed.iter().map(|assumption| assumption.describe(signature)).collect();
+    names.extend((assumptions.len() > LISTED).then(|| format!("{} more", assumptions.len() - LISTED)));
+    let message = format!("the theorem `{}` rests on assumptions: {}", signature[theorem].name, names.join(", "));
+    let mut error = Diagnostic::error(Code::Assumption, signature[theorem].span, message);
+    error.labels.extend(listed.iter().map(|assumption| (assumption.span(signature), assumption.describe(signature))));
+    (!assumptions.is_empty()).then_some(error)
+}
+
+/// The symbols that depend on a `trusted` one, or are one.
+pub(crate) fn resting_on_trust(signature: &Signature) -> FxHashSet<SymbolId> {
+    let all = (0..signature.symbols.len() as u32).map(SymbolId);
+    let mut pending: Vec<SymbolId> = all.clone().filter(|&symbol| signature[symbol].trusted).collect();
+    let (mut users, mut found) = (FxHashMap::<Item, Vec<SymbolId>>::default(), FxHashSet::default());
+    for symbol in all.filter(|_| !pending.is_empty()) {
+        Item::Symbol(symbol).uses(signature).into_iter().for_each(|used| users.entry(used).or_default().push(symbol));
+    }
+    while let Some(symbol) = pending.pop() {
+        found.insert(symbol);
+        pending.extend(users.remove(&Item::Symbol(symbol)).into_iter().flatten());
+    }
+    found
+}
+
+impl Assumption {
+    /// Its kind and its name, such as `axiom choice`.
+    pub fn describe(self, signature: &Signature) -> String {
+        match self {
+            Assumption::Axiom(global) => format!("axiom {}", signature[global].name),
+            Assumption::Trusted(symbol) => format!("trusted {}", signature[symbol].name),
+            Assumption::NotConfluent(symbol) => format!("not shown confluent {}", signature[symbol].name),
+            Assumption::Incomplete(symbol) => format!("incomplete {}", signature[symbol].name),
+        }
+    }
+
+    pub fn span(self, signature: &Signature) -> Span {
+        match self {
+            Assumption::Axiom(global) => signature[global].span,
+            Assumption::Trusted(symbol) | Assumption::NotConfluent(symbol) | Assumption::Incomplete(symbol) => {
+                signature[symbol].span
+            }
+        }
+    }
+}
+
+/// A declaration that can carry an assumption. Sorts, constructors and eliminators mention only each other.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+enum Item {
+    Global(GlobalId),
+    Symbol(SymbolId),
+}
+
+impl Item {
+    fn uses(self, signature: &Signature) -> Vec<Item> {
+        let mut pending: Vec<&Term> = Vec::new();
+        match self {
+            Item::Global(global) => pending.extend(signature[global].body.iter().chain([&signature[global].ty])),
+            Item::Symbol(symbol) => {
+                for rule in &signature[symbol].rules {
+                    pending.extend(rule.left.iter().chain([&rule.right]));
+                    pending.extend(rule.conditions.iter().flat_map(|condition| [&condition.left, &condition.right]));
+                }
+            }
+        }
+        let (mut used, mut seen) = (Vec::new(), FxHashSet::default());
+        while let Some(term) = pending.pop() {
+            match term.kind() {
+                _ if term.size() > 1 && term.is_shared() && !seen.insert(term.address()) => continue,
+                Kind::Global(global) => used.push(Item::Global(*global)),
+                Kind::Call { symbol, .. } if signature[*symbol].role == Role::Function => {
+                    used.push(Item::Symbol(*symbol))
+                }
+                _ => {}
+            }
+            pending.extend(term.kind().children().map(|(child, _)| child));
+        }
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
+    fn own(self, rules: &mut Rules, inhabited: &mut Inhabited, control: &Control) -> Result<Vec<Assumption>, Stop> {
+        let signature = rules.signature;
+        let symbol = match self {
+            Item::Global(global) if signature[global].body.is_none() => return Ok(vec![Assumption::Axiom(global)]),
+            Item::Global(_) => return Ok(Vec::new()),
+            Item::Symbol(symbol) => symbol,
+        };
+        rules.require(symbol)?;
+        let is_complete = matches!(coverage::check(symbol, rules.of(symbol), inhabited, control)?, Coverage::Complete);
+        let found = [
+            signature[symbol].trusted.then_some(Assumption::Trusted(symbol)),
+            (!signature[symbol].confluent).then_some(Assumption::NotConfluent(symbol)),
+            (!is_complete).then_some(Assumption::Incomplete(symbol)),
+        ];
+        Ok(found.into_iter().flatten().collect())
+    }
+}

@@ -1,0 +1,120 @@
+//! The two orders on arguments: the strict subterm order, and the order of inductive positions.
+//!
+//! At an inductive position, the argument of the call is replaced by its critical subterm, and the comparison descends
+//! through the recursive fields of constructors only. So `lim(f)` is greater than `f n`. Such a field has a type
+//! `t1 -> … -> tp -> s` where no `ti` mentions `s`, so the critical subterm is the head of the application.
+
+use super::rule::{FlatRule, Head};
+use super::types;
+use cac_runtime::catalog::{Role, SortId, Type};
+use dashu_int::UBig;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Subterm,
+    Inductive,
+}
+
+/// How the arguments of a call stand to those of the left side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Smaller,
+    Equal,
+    Neither,
+}
+
+/// How one argument of a call stands to the argument `position` of the left side.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Link {
+    pub position: usize,
+    pub equal: bool,
+    subterm: bool,
+    inductive: bool,
+}
+
+impl Link {
+    pub fn compare(self, order: Order) -> Comparison {
+        match order {
+            _ if self.equal => Comparison::Equal,
+            Order::Subterm if self.subterm => Comparison::Smaller,
+            Order::Inductive if self.inductive => Comparison::Smaller,
+            _ => Comparison::Neither,
+        }
+    }
+}
+
+/// The subterms of a left side that have no variable bound outside them.
+pub struct Subterms<'a> {
+    rule: &'a FlatRule<'a>,
+    classes: &'a [usize],
+    accessible: &'a FxHashSet<usize>,
+    by_class: FxHashMap<usize, Vec<Link>>,
+    /// The greatest numeral of a sort in each argument. All lesser ones are its subterms.
+    numerals: FxHashMap<SortId, BTreeMap<usize, &'a UBig>>,
+}
+
+impl<'a> Subterms<'a> {
+    pub fn new(rule: &'a FlatRule<'a>, classes: &'a [usize], accessible: &'a FxHashSet<usize>) -> Subterms<'a> {
+        let mut subterms = Subterms { rule, classes, accessible, by_class: <_>::default(), numerals: <_>::default() };
+        let mut recursive = vec![false; rule.right()];
+        for (position, root) in rule.children(0).enumerate() {
+            for node in root..rule.nodes[root].end {
+                if let Head::Call(symbol, _) = rule.head(node)
+                    && let Role::Constructor(sort) = rule.signature[*symbol].role
+                    && (node == root || recursive[node])
+                {
+                    for (field, ty) in rule.children(node).zip(&rule.signature[*symbol].inputs) {
+                        recursive[field] = types::mentions(rule.signature, ty, sort);
+                    }
+                }
+                let link = Link { position, equal: node == root, subterm: node != root, inductive: recursive[node] };
+                subterms.add(node, link);
+            }
+        }
+        subterms
+    }
+
+    /// The links of an argument of a call, whose declared type is `ty`.
+    pub fn links(&self, argument: usize, ty: &Type) -> Vec<Link> {
+        let known = |node: usize| self.by_class.get(&self.classes[node]).into_iter().flatten();
+        let mut links: Vec<Link> = known(argument).map(|link| Link { inductive: false, ..*link }).collect();
+        if let Head::Numeral(sort, value) = self.rule.head(argument) {
+            let greater = self.numerals.get(sort).into_iter().flatten().filter(|(_, greatest)| **greatest > value);
+            links.extend(greater.map(|(&position, _)| Link { position, subterm: true, ..Link::default() }));
+        }
+        // What is stripped must be in the closure itself, which is not checked inside an accessible application.
+        let critical = self.rule.spine_head(argument);
+        if matches!(ty, Type::Sort(..)) && !self.classes[argument..critical].iter().any(|c| self.accessible.contains(c))
+        {
+            let greater = known(critical).filter(|link| link.inductive);
+            links.extend(greater.map(|link| Link { subterm: false, ..*link }));
+        }
+        links.sort_by_key(|link| link.position);
+        links.dedup_by(merge);
+        links
+    }
+
+    fn add(&mut self, node: usize, mut link: Link) {
+        if let Head::Numeral(sort, value) = self.rule.head(node) {
+            let greatest = self.numerals.entry(*sort).or_default().entry(link.position).or_insert(value);
+            *greatest = value.max(greatest);
+        }
+        if self.rule.nodes[node].loose == 0 {
+            let links = self.by_class.entry(self.classes[node]).or_default();
+            if !links.last_mut().is_some_and(|last| merge(&mut link, last)) {
+                links.push(link);
+            }
+        }
+    }
+}
+
+/// Adds what `link` says to `into`, if both speak of one position.
+fn merge(link: &mut Link, into: &mut Link) -> bool {
+    let same = link.position == into.position;
+    into.equal |= same && link.equal;
+    into.subterm |= same && link.subterm;
+    into.inductive |= same && link.inductive;
+    same
+}

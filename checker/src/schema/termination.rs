@@ -1,0 +1,145 @@
+//! The General Schema as a whole: each recursive group comes under clause 2 if it can, and else under clause 1.
+//!
+//! The precedence is the order of calls on right sides. A `trusted` symbol is taken to be computable, so it lies below
+//! every other, and its own rules are not looked at.
+
+use super::accessible::Accessibility;
+use super::basic::Basic;
+use super::closure::{self, Call, Escape};
+use super::part::{Certificate, Obstacle, Part};
+use super::rule::Rules;
+use super::search;
+use super::status::{self, Flaw, Measure};
+use crate::graph;
+use cac_runtime::catalog::SymbolId;
+use cac_runtime::control::{Control, Stop};
+use rustc_hash::FxHashMap;
+
+/// What the schema says of some symbols.
+pub struct Analysis {
+    /// Each after all that it calls.
+    pub groups: Vec<Group>,
+    /// The proof of the first-order part, if one of these groups has joined it.
+    pub certificate: Option<Certificate>,
+}
+
+/// Symbols that call each other.
+pub struct Group {
+    pub members: Vec<SymbolId>,
+    pub calls: Vec<Call>,
+    /// The outcome under clause 2.
+    pub closure: Result<Measure, Fault>,
+    /// Present if the group comes under neither clause.
+    pub obstacle: Option<Obstacle>,
+}
+
+/// Why a group does not come under clause 2.
+pub enum Fault {
+    Escape(Escape),
+    Status(Measure, Flaw),
+    /// These two members declare statuses of different shapes.
+    Shapes(usize, usize),
+    /// It has several members, and that extension is refused.
+    Mutual,
+}
+
+/// Analyses symbols that are loaded and closed under mutual recursion, beside the first-order part `earlier`.
+pub fn analyse(
+    rules: &mut Rules,
+    symbols: &[SymbolId],
+    earlier: &[SymbolId],
+    strict: bool,
+    control: &Control,
+) -> Result<Analysis, Stop> {
+    let basic = Basic::new(rules.signature);
+    let mut accessibility = Accessibility::new(&basic, !strict);
+    let (mut groups, mut candidates) = (Vec::new(), Vec::new());
+    for members in recursive_groups(rules, symbols) {
+        let mut group = clause_2(rules, members, &mut accessibility, strict, control)?;
+        if group.closure.is_err() {
+            group.obstacle = Part::new(rules, &basic, &group.members)?.err();
+            candidates.extend(group.obstacle.is_none().then_some(groups.len()));
+        }
+        groups.push(group);
+    }
+    // One proof serves all the candidates. If there is none, halving finds those that stand in its way.
+    let (mut roots, mut certificate, mut pending) = (earlier.to_vec(), None, vec![&candidates[..]]);
+    while let Some(batch) = pending.pop().filter(|batch| !batch.is_empty()) {
+        let accepted = roots.len();
+        roots.extend(batch.iter().flat_map(|&group| &groups[group].members));
+        let outcome = match Part::new(rules, &basic, &roots)? {
+            Ok(part) => part.prove(strict, control)?,
+            Err(obstacle) => Err(obstacle),
+        };
+        match outcome {
+            Ok(found) => certificate = Some(found),
+            Err(obstacle) => {
+                roots.truncate(accepted);
+                match batch.split_at(batch.len() / 2) {
+                    ([], &[group]) => groups[group].obstacle = Some(obstacle),
+                    (first, second) => pending.extend([second, first]),
+                }
+            }
+        }
+    }
+    Ok(Analysis { groups, certificate })
+}
+
+impl Analysis {
+    /// The symbols that only clause 1 accepts.
+    pub fn first_order(&self) -> impl Iterator<Item = SymbolId> {
+        let joined = self.groups.iter().filter(|group| group.closure.is_err() && group.obstacle.is_none());
+        joined.flat_map(|group| group.members.iter().copied())
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = &Group> {
+        self.groups.iter().filter(|group| group.obstacle.is_some())
+    }
+}
+
+/// The groups of symbols that call each other, each after all that it calls.
+pub fn recursive_groups(rules: &Rules, symbols: &[SymbolId]) -> Vec<Vec<SymbolId>> {
+    graph::components(symbols, |symbol| callees(rules, symbol))
+}
+
+/// The function symbols on the right sides of a symbol, with repetitions.
+pub fn callees(rules: &Rules, symbol: SymbolId) -> impl Iterator<Item = SymbolId> {
+    rules.of(symbol).iter().flat_map(|rule| rule.results().filter_map(|node| rule.callee(node)))
+}
+
+pub fn clause_2(
+    rules: &Rules,
+    members: Vec<SymbolId>,
+    accessibility: &mut Accessibility,
+    strict: bool,
+    control: &Control,
+) -> Result<Group, Stop> {
+    let numbers: FxHashMap<SymbolId, usize> = members.iter().copied().zip(0..).collect();
+    let symbols: Vec<_> = members.iter().map(|&member| &rules.signature[member]).collect();
+    let mut calls = Vec::new();
+    let closure = 'closure: {
+        if strict && members.len() > 1 {
+            break 'closure Err(Fault::Mutual);
+        }
+        for (position, rule) in members.iter().flat_map(|&member| rules.of(member).iter().enumerate()) {
+            control.check()?;
+            match closure::calls(rule, position, &numbers, accessibility) {
+                Ok(found) => calls.extend(found),
+                Err(escape) => break 'closure Err(Fault::Escape(escape)),
+            }
+        }
+        let mut declared =
+            symbols.iter().enumerate().filter_map(|(member, symbol)| Some((member, symbol.status.as_ref()?)));
+        if let Some((first, shape)) = declared.next()
+            && let Some((second, _)) = declared.find(|(_, other)| !status::same_shape(shape, other))
+        {
+            break 'closure Err(Fault::Shapes(first, second));
+        }
+        let measure = search::propose(&symbols, &calls, control)?;
+        match measure.confirm(&symbols, &calls) {
+            Ok(()) => Ok(measure),
+            Err(flaw) => Err(Fault::Status(measure, flaw)),
+        }
+    };
+    Ok(Group { members, calls, closure, obstacle: None })
+}
