@@ -80,6 +80,14 @@ pub(super) struct Loop {
     pub origin: usize,
 }
 
+/// Two reductions of one term, whose ends have no common reduct.
+#[derive(Clone, Debug)]
+pub(super) struct Fork {
+    pub paths: [Vec<Term>; 2],
+    /// All the reducts of each end. Without them, the ends differ in a place that no rule can change.
+    pub reducts: Option<[Vec<Term>; 2]>,
+}
+
 impl Order {
     /// Whether the order looks at an argument of a symbol.
     pub fn regards(&self, symbol: Symbol, position: usize) -> bool {

@@ -9,13 +9,17 @@
 mod budget;
 mod certificate;
 mod check;
+mod confluence;
 mod index;
 mod rewrite;
 mod search;
 mod term;
+#[cfg(test)]
+mod tests;
 mod text;
 mod trs;
 
+pub use confluence::confluence;
 pub use term::{Symbol, Term};
 pub use trs::Trs;
 
@@ -123,11 +127,6 @@ pub fn termination(trs: &Trs, control: &Control) -> Result<Verdict, Stop> {
         Some(looping) => Verdict { holds: Some(false), reason: format!("The rules loop: {looping}.\n") },
         None => Verdict { holds: None, reason: failure.to_string() },
     })
-}
-
-/// Decides whether all the reducts of a term have a common reduct.
-pub fn confluence(trs: &Trs, control: &Control) -> Result<Verdict, Stop> {
-    termination(trs, control)
 }
 
 fn improper(trs: &Trs, rule: Rule) -> Failure {

@@ -2,6 +2,7 @@
 //!
 //! An operation that could build a term past [`MAX_DEPTH`] or [`MAX_SIZE`] returns `None` instead.
 
+use super::index::Index;
 use super::term::{Node, Term, Terms};
 use super::trs::{MAX_DEPTH, MAX_SIZE, Rule};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,8 +17,11 @@ pub(super) struct Unifier {
     applied: FxHashMap<Term, Term>,
 }
 
-/// Argument indices from the root.
-pub(super) type Position = Vec<usize>;
+/// The number of nodes that come before a subterm when the term is written out. The root is at 0.
+pub(super) type Position = u32;
+
+/// All the reducts of a term take space in its size times its depth, so larger terms are not rewritten.
+const MAX_REWRITTEN: u32 = 2000;
 
 impl Terms {
     /// Extends `matcher` so that it takes `pattern` to `term`.
@@ -72,6 +76,19 @@ impl Terms {
         }
     }
 
+    /// Whether `pattern` is linear, and has no symbol where `term` has one of `variables`. Then rewriting inside those
+    /// variables cannot affect whether it matches.
+    pub fn is_blind_to(&self, pattern: Term, term: Term, variables: &FxHashSet<u32>) -> bool {
+        let mut pending = vec![(pattern, term)];
+        while let Some((pattern, term)) = pending.pop() {
+            match (self.node(pattern), self.node(term)) {
+                (Node::Call(..), Node::Variable(x)) if variables.contains(x) => return false,
+                _ => pending.extend(self.arguments(pattern).iter().copied().zip(self.arguments(term).iter().copied())),
+            }
+        }
+        self.is_linear(pattern)
+    }
+
     /// Replaces each occurrence of a variable, from left to right.
     pub fn map_variables(&mut self, term: Term, replace: &mut impl FnMut(&mut Terms, u32) -> Term) -> Term {
         match self.node(term).clone() {
@@ -97,25 +114,40 @@ impl Terms {
     }
 
     /// The calls in a term with their positions, outermost first.
-    pub fn calls(&self, term: Term) -> impl Iterator<Item = (Position, Term)> {
-        let mut pending = vec![(Position::new(), term)];
-        std::iter::from_fn(move || {
-            let (position, term) = pending.pop()?;
-            for (index, &argument) in self.arguments(term).iter().enumerate().rev() {
-                if self.root(argument).is_some() {
-                    pending.push(([&position[..], &[index]].concat(), argument));
-                }
-            }
-            self.root(term).map(|_| (position, term))
-        })
+    pub fn calls(&self, term: Term) -> Vec<(Position, Term)> {
+        let (mut nodes, mut pending) = (Vec::new(), vec![term]);
+        while let Some(term) = pending.pop() {
+            nodes.push(term);
+            pending.extend(self.arguments(term).iter().rev());
+        }
+        (0..).zip(nodes).filter(|&(_, term)| self.root(term).is_some()).collect()
     }
 
-    pub fn replace(&mut self, term: Term, position: &[usize], new: Term) -> Option<Term> {
-        let Some((&index, below)) = position.split_first() else { return Some(new) };
-        let mut arguments = self.arguments(term).to_vec();
+    pub fn replace(&mut self, term: Term, position: Position, new: Term) -> Option<Term> {
+        let Some(mut below) = position.checked_sub(1) else { return Some(new) };
+        let (mut arguments, mut index) = (self.arguments(term).to_vec(), 0);
+        while let Some(further) = below.checked_sub(self.size(arguments[index])) {
+            (below, index) = (further, index + 1);
+        }
         arguments[index] = self.replace(arguments[index], below, new)?;
         let result = self.call(self.root(term)?, &arguments);
         self.within_limits(result)
+    }
+
+    /// All the one-step reducts, outermost first, each with the number of its rule.
+    pub fn steps(&mut self, rules: &Index, term: Term) -> Option<Vec<(usize, Term)>> {
+        (self.size(term) <= MAX_REWRITTEN).then_some(())?;
+        let mut steps = Vec::new();
+        for (position, call) in self.calls(term) {
+            for number in rules.numbers(self, call) {
+                let mut matcher = Matcher::default();
+                if self.matches(rules.rules[number].left, call, &mut matcher) {
+                    let reduct = self.substitute(rules.rules[number].right, &matcher)?;
+                    steps.push((number, self.replace(term, position, reduct)?));
+                }
+            }
+        }
+        Some(steps)
     }
 
     /// Unifies `part` with the left side of `rule`, whose variables are first raised by `offset`. Also returns the

@@ -124,9 +124,14 @@ impl Terms {
         found
     }
 
-    pub fn is_linear(&self, term: Term) -> bool {
+    /// The variables that occur more than once.
+    pub fn repeated(&self, term: Term) -> FxHashSet<u32> {
         let mut seen = FxHashSet::default();
-        self.variables(term).into_iter().all(|variable| seen.insert(variable))
+        self.variables(term).into_iter().filter(|&variable| !seen.insert(variable)).collect()
+    }
+
+    pub fn is_linear(&self, term: Term) -> bool {
+        self.repeated(term).is_empty()
     }
 
     /// The same call with its root marked.

@@ -1,10 +1,10 @@
-//! Confirms a proof or a loop. Of the search it uses nothing: it finds the pairs, the graph and the usable rules
-//! again, and evaluates each order directly.
+//! Confirms a proof, a loop or a fork. Of the search it uses nothing: it finds the pairs, the graph and the usable
+//! rules again, and evaluates each order directly.
 
 mod interpretation;
 mod path_order;
 
-use super::certificate::{Edges, Loop, Order, Step};
+use super::certificate::{Edges, Fork, Loop, Order, Step};
 use super::index::Index;
 use super::rewrite::Matcher;
 use super::term::{Node, Symbol, Term, Terms};
@@ -53,11 +53,10 @@ pub(super) fn looping(trs: &mut Trs, Loop { terms: trace, .. }: &Loop) -> Checke
     let [first, .., last] = trace[..] else { return Err("a loop has no step") };
     let (terms, rules) = (&mut trs.terms, &trs.rules);
     for step in trace.windows(2) {
-        let calls: Vec<_> = terms.calls(step[0]).collect();
-        let leads = calls.iter().any(|(position, call)| {
+        let leads = terms.calls(step[0]).into_iter().any(|(position, call)| {
             rules.iter().any(|rule| {
                 let mut matcher = Matcher::default();
-                terms.matches(rule.left, *call, &mut matcher)
+                terms.matches(rule.left, call, &mut matcher)
                     && (terms.substitute(rule.right, &matcher))
                         .and_then(|reduct| terms.replace(step[0], position, reduct))
                         .is_some_and(|reduct| terms.contains(reduct, step[1]))
@@ -66,6 +65,30 @@ pub(super) fn looping(trs: &mut Trs, Loop { terms: trace, .. }: &Loop) -> Checke
         ensure(leads, "a term of the loop does not lead to the next")?;
     }
     ensure(terms.is_instance(last, first), "the loop does not close")
+}
+
+/// Replays a fork.
+pub(super) fn fork(trs: &mut Trs, Fork { paths, reducts }: &Fork) -> Checked {
+    let (rules, terms) = (Index::new(&trs.terms, trs.rules.clone()), &mut trs.terms);
+    let (a, b) = paths[0].last().zip(paths[1].last()).ok_or("a reduction is empty")?;
+    ensure(paths[0][0] == paths[1][0], "the reductions of a fork start apart")?;
+    let mut next = |term| terms.steps(&rules, term).ok_or("a reduct is too large");
+    for step in paths.iter().flat_map(|path| path.windows(2)) {
+        let rewrites = next(step[0])?.iter().any(|&(_, reduct)| reduct == step[1]);
+        ensure(rewrites, "a term of the fork does not rewrite to the next")?;
+    }
+    let Some([these, those]) = reducts else {
+        let mut caps = Caps::new(terms, &rules);
+        let (a, b) = (caps.cap(*a), caps.cap(*b));
+        return ensure(terms.clash(a, b), "the ends of a fork may have a common reduct");
+    };
+    for (end, all) in [(a, these), (b, those)] {
+        for &term in all.iter().chain([end]) {
+            let closed = all.contains(&term) && next(term)?.iter().all(|(_, reduct)| all.contains(reduct));
+            ensure(closed, "a reduct is left out")?;
+        }
+    }
+    ensure(these.iter().all(|term| !those.contains(term)), "the ends of a fork have a common reduct")
 }
 
 fn ensure(condition: bool, fault: &'static str) -> Checked {
@@ -205,24 +228,31 @@ fn reduces(trs: &mut Trs, problem: &Problem, order: &Order, usable: &[Rule], rem
     }
 }
 
-/// A linear call that unifies with no left side must be rewritten before the chain goes on, and some step that is
-/// not inside a variable can be taken first.
+/// A call that unifies with no left side must be rewritten outside its variables before the chain goes on. Earlier
+/// steps inside a variable that occurs once can be moved before the pair. Those inside a repeated one can be put off,
+/// provided that no left side could notice them.
 fn narrows(terms: &mut Terms, problem: &Problem, removed: &[Rule], added: &[Rule]) -> Checked {
     for pair in removed {
         let offset = terms.variable_bound(pair.left).max(terms.variable_bound(pair.right));
-        ensure(terms.is_linear(pair.right), "a narrowed call repeats a variable")?;
-        let direct = problem.pairs.iter().any(|&next| terms.overlap(pair.right, next, offset).is_some());
+        let repeated = terms.repeated(pair.right);
+        let direct = problem.pairs.iter().any(|&next| match repeated.is_empty() {
+            true => terms.overlap(pair.right, next, offset).is_some(),
+            false => !terms.clash(pair.right, next.left),
+        });
         ensure(!direct, "a narrowed call unifies with a left side")?;
-        for (position, call) in terms.calls(pair.right).collect::<Vec<_>>() {
+        for (position, call) in terms.calls(pair.right) {
             for rule in problem.rules.candidates(terms, call) {
+                let blind = repeated.is_empty() || terms.is_blind_to(rule.left, call, &repeated);
+                ensure(blind, "a rule looks into a repeated variable of a narrowed call")?;
                 let Some((mut unifier, reduct)) = terms.overlap(call, rule, offset) else { continue };
-                let right = terms.replace(pair.right, &position, reduct).and_then(|right| unifier.apply(terms, right));
+                let right = terms.replace(pair.right, position, reduct).and_then(|right| unifier.apply(terms, right));
                 let (left, right) = unifier.apply(terms, pair.left).zip(right).ok_or("a narrowing is too large")?;
                 let covers = |new: &Rule| {
                     let mut matcher = Matcher::default();
                     terms.matches(new.left, left, &mut matcher) && terms.matches(new.right, right, &mut matcher)
                 };
-                ensure(added.iter().any(covers), "a narrowing is left out")?;
+                let kept = problem.pairs.iter().filter(|pair| !removed.contains(pair));
+                ensure(added.iter().chain(kept).any(covers), "a narrowing is left out")?;
             }
         }
     }

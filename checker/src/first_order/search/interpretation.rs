@@ -84,7 +84,7 @@ impl<'a> Unknowns<'a> {
             return Rc::clone(value);
         }
         let value: Rc<[Affine]> = match self.terms.node(term) {
-            _ if !formula.proceed() => vec![Affine::new(); self.shape.dimension].into(),
+            _ if !formula.proceed(1) => vec![Affine::new(); self.shape.dimension].into(),
             &Node::Variable(x) => {
                 let one = formula.constant(i64::from(self.is_natural()));
                 (0..self.shape.dimension).map(|at| Affine::from([(Some((x, at)), one.clone())])).collect()
@@ -111,6 +111,7 @@ impl<'a> Unknowns<'a> {
     ) -> Affine {
         let mut sum = Affine::from([(None, row.constant.clone())]);
         for (factor, input) in row.coefficients.iter().zip(inputs.iter().flat_map(|input| input.iter())) {
+            formula.proceed(input.len() as u32);
             for (key, value) in input {
                 let counts = key.is_none() || !self.is_natural();
                 let limit = if counts { self.shape.limit + (room - 4).max(0) } else { (self.shape.limit / 2).max(2) };

@@ -51,7 +51,7 @@ impl Search<'_> {
     fn narrow(&mut self, trace: &[Term], origin: usize, budget: &mut Budget) -> Option<Loop> {
         let last = *trace.last()?;
         let offset = trace.iter().map(|&term| self.terms.variable_bound(term)).max()?;
-        for (position, call) in self.terms.calls(last).collect::<Vec<_>>() {
+        for (position, call) in self.terms.calls(last) {
             for rule in self.rules.candidates(self.terms, call) {
                 if budget.is_spent() {
                     return None;
@@ -60,7 +60,7 @@ impl Search<'_> {
                     NODE * trace.iter().chain([&rule.left]).map(|&term| self.terms.size(term) as usize).sum::<usize>(),
                 );
                 if let Some((mut unifier, reduct)) = self.terms.overlap(call, rule, offset)
-                    && let Some(reduct) = self.terms.replace(last, &position, reduct)
+                    && let Some(reduct) = self.terms.replace(last, position, reduct)
                     && let Some(reduct) = unifier.apply(self.terms, reduct)
                     && let Some(trace) =
                         trace.iter().map(|&term| unifier.apply(self.terms, term)).collect::<Option<Vec<_>>>()

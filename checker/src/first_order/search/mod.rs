@@ -8,7 +8,9 @@ mod path_order;
 mod reduction;
 mod sat;
 
+pub(super) use number::Number;
 pub(super) use pairs::Rules;
+pub(super) use sat::{Formula, Lit};
 
 use super::budget::Budget;
 use super::certificate::{Edges, Loop, Semiring, Step};
@@ -26,9 +28,10 @@ const GROUP_BUDGET: u64 = 6_000_000;
 const PAIR_BUDGET: u64 = 2_000;
 /// The steps of the search for a short loop, before any costly order is tried.
 const LOOP_BUDGET: u64 = 30_000;
-/// How often the pairs of a cycle are narrowed, and how many there may be afterwards.
+/// How often the pairs of a cycle are narrowed, how many there may be afterwards, and the size of a narrowed call.
 const NARROWING_ROUNDS: usize = 4;
 const NARROWED_PAIRS: usize = 40;
+const NARROWED_SIZE: u32 = 200;
 
 /// What is tried on a cycle that the graph and the subterm criterion leave, in this order.
 const TACTICS: &[Tactic] = &[
@@ -163,7 +166,7 @@ impl Task {
         }
         let (mut removed, mut added) = (Vec::new(), Vec::new());
         for &pair in pairs {
-            if trs.terms.size(pair.right) <= 200
+            if trs.terms.size(pair.right) <= NARROWED_SIZE
                 && let Some(narrowings) = self.problem.narrowings(&mut trs.terms, pair)
                 && pairs.len() + added.len() + narrowings.len() <= NARROWED_PAIRS + removed.len()
             {
@@ -172,9 +175,9 @@ impl Task {
             }
         }
         let mut known: FxHashSet<Rule> = pairs.iter().copied().filter(|pair| !removed.contains(pair)).collect();
-        let covered = added.iter().any(|pair| known.contains(pair));
+
         added.retain(|&pair| known.insert(pair));
-        (!removed.is_empty() && !covered).then_some(Step::Narrow { removed, added })
+        (!removed.is_empty()).then_some(Step::Narrow { removed, added })
     }
 
     /// The tasks that `step` leaves of this one.
@@ -214,7 +217,8 @@ impl Task {
 
     /// The pairs to blame.
     fn calls(&self) -> Vec<Rule> {
-        let left = |pair: &&Rule| self.problem.pairs.iter().any(|narrowed| narrowed.origin == pair.origin);
+        let origins: FxHashSet<usize> = self.problem.pairs.iter().map(|pair| pair.origin).collect();
+        let left = |pair: &&Rule| origins.contains(&pair.origin);
         self.written
             .as_ref()
             .map_or_else(|| self.problem.pairs.clone(), |pairs| pairs.iter().filter(left).copied().collect())

@@ -4,7 +4,7 @@ use super::sat::{Formula, Lit};
 
 /// An unknown integer, or minus infinity.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Number {
+pub(in crate::first_order) struct Number {
     low: i64,
     /// Literal `k` says that the number is at least `low + k`. If none holds, it is minus infinity.
     steps: Vec<Lit>,
@@ -52,7 +52,7 @@ impl Formula<'_, '_> {
                     this.and(finite, this.at_least(b, k - a.low))
                 });
             }
-            _ if !self.proceed() => return Number::MINUS_INFINITY,
+            _ if !self.proceed(1) => return Number::MINUS_INFINITY,
             _ => {}
         }
         let finite = self.and(a.steps[0], b.steps[0]);

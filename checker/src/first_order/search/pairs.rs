@@ -11,10 +11,13 @@ use crate::first_order::trs::Rule;
 use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 /// The steps that a visit to one term costs.
 const VISIT: usize = 5;
+/// How many occurrences of one variable in a left side are compared with the others.
+const COMPARED: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Problem {
@@ -29,10 +32,13 @@ pub(in crate::first_order) struct Rules {
 }
 
 /// What the right sides of some pairs can come to call.
+#[derive(Default)]
 pub(super) struct Reach {
     pub rules: Vec<Rule>,
     /// Each call met, with the rules that may rewrite it at its root.
     pub calls: Vec<(Term, Vec<Rule>)>,
+    /// The calls that were not followed, for want of room.
+    pub beyond: Vec<Term>,
 }
 
 impl Problem {
@@ -85,32 +91,34 @@ impl Problem {
         )
     }
 
-    /// The rules that may rewrite the regarded parts of the calls.
+    /// The rules that may rewrite the regarded parts of the calls: the nearest ones, up to about `room`.
     pub fn usable(
         &self,
         terms: &mut Terms,
         regards: &dyn Fn(Symbol, usize) -> bool,
+        room: usize,
         budget: &mut Budget,
     ) -> Option<Reach> {
-        let (mut reach, mut seen, mut used) =
-            (Reach { rules: Vec::new(), calls: Vec::new() }, FxHashSet::default(), FxHashSet::default());
-        let mut pending: Vec<Term> = self.pairs.iter().map(|pair| pair.right).collect();
-        while let Some(term) = pending.pop() {
+        let (mut reach, mut seen, mut used) = (Reach::default(), FxHashSet::default(), FxHashSet::default());
+        let mut pending: VecDeque<Term> = self.pairs.iter().map(|pair| pair.right).collect();
+        while let Some(term) = pending.pop_front() {
             let Some(symbol) = terms.root(term).filter(|_| seen.insert(term)) else { continue };
             let call = self.rules.cap_arguments(terms, term);
             let rules: Vec<Rule> =
                 fitting(terms, call, &self.rules.index).iter().map(|&at| self.rules.index.rules[at]).collect();
+            budget.spend(VISIT * (1 + rules.len()));
+            (!budget.is_spent()).then_some(())?;
+            if reach.rules.len() >= room && !rules.iter().all(|rule| used.contains(rule)) {
+                reach.beyond.push(term);
+                continue;
+            }
             for &rule in rules.iter().filter(|&&rule| used.insert(rule)) {
                 reach.rules.push(rule);
-                pending.push(rule.right);
+                pending.push_back(rule.right);
             }
             pending
                 .extend((0..).zip(terms.arguments(term)).filter(|(at, _)| regards(symbol, *at)).map(|(_, &term)| term));
-            budget.spend(VISIT * (1 + rules.len()));
             reach.calls.push((term, rules));
-            if budget.is_spent() {
-                return None;
-            }
         }
         reach.rules.sort_unstable_by_key(|rule| rule.origin);
         Some(reach)
@@ -119,16 +127,20 @@ impl Problem {
     /// The pairs that may replace `pair`: one for each way to take a first rewrite step in its call.
     pub fn narrowings(&self, terms: &mut Terms, pair: Rule) -> Option<Vec<Rule>> {
         let offset = terms.variable_bound(pair.left);
-        if !terms.is_linear(pair.right)
-            || self.pairs.iter().any(|&next| terms.overlap(pair.right, next, offset).is_some())
-        {
+        let repeated = terms.repeated(pair.right);
+        let mut follows = |next: Rule| {
+            !terms.clash(pair.right, next.left)
+                && (!repeated.is_empty() || terms.overlap(pair.right, next, offset).is_some())
+        };
+        if self.pairs.iter().any(|&next| follows(next)) {
             return None;
         }
         let mut narrowings = Vec::new();
-        for (position, call) in terms.calls(pair.right).collect::<Vec<_>>() {
+        for (position, call) in terms.calls(pair.right) {
             for rule in self.rules.index.candidates(terms, call) {
+                (repeated.is_empty() || terms.is_blind_to(rule.left, call, &repeated)).then_some(())?;
                 if let Some((mut unifier, reduct)) = terms.overlap(call, rule, offset) {
-                    let right = terms.replace(pair.right, &position, reduct)?;
+                    let right = terms.replace(pair.right, position, reduct)?;
                     let (left, right) = (unifier.apply(terms, pair.left)?, unifier.apply(terms, right)?);
                     narrowings.push(Rule { left, right, origin: pair.origin });
                 }
@@ -171,7 +183,7 @@ fn fitting(terms: &Terms, cap: Term, index: &Index) -> Vec<usize> {
             Node::Variable(x) => {
                 let parts = met.entry(*x).or_default();
                 parts.push(cap);
-                parts.iter().all(|&part| !terms.clash(part, cap))
+                parts.iter().take(COMPARED).all(|&part| !terms.clash(part, cap))
             }
             Node::Call(_, patterns) => {
                 patterns.iter().zip(terms.arguments(cap)).all(|(&p, &c)| agree(terms, p, c, met))

@@ -76,7 +76,10 @@ impl<'a> Unknowns<'a> {
             return if strict { no } else { !no };
         }
         let (f, g) = (terms.root(s), terms.root(t));
-        if !formula.proceed() || f.is_none() && strict || g.is_none() && !terms.contains(s, t) {
+        if !formula.proceed(if g.is_none() { terms.size(s) } else { 1 })
+            || f.is_none() && strict
+            || g.is_none() && !terms.contains(s, t)
+        {
             return no;
         }
         let holds = formula.fresh();
@@ -176,7 +179,7 @@ impl<'a> Unknowns<'a> {
     fn multisets(&mut self, formula: &mut Formula, (left, these): Side, (right, those): Side, strict: bool) -> Lit {
         let (holds, mut covers, mut spare) = (formula.fresh(), vec![Vec::new(); those.len()], Vec::new());
         for (&s, &kept) in these.iter().zip(&left.kept) {
-            if !formula.proceed() {
+            if !formula.proceed(1) {
                 return !formula.yes;
             }
             let (alone, covered) = (formula.fresh(), formula.several(those.len()));

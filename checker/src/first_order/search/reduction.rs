@@ -1,7 +1,7 @@
 //! Searches that remove pairs: the subterm criterion, and an order together with its usable rules.
 
 use super::interpretation::{self, Shape};
-use super::pairs::Problem;
+use super::pairs::{Problem, Reach};
 use super::path_order;
 use super::sat::{Formula, Lit};
 use crate::first_order::budget::Budget;
@@ -11,11 +11,21 @@ use crate::first_order::trs::{Rule, Trs};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// A first attempt may use only this many rules. So a call to a large library, in an argument that does not matter,
+/// costs nothing.
+const NEAR_RULES: usize = 24;
+
 /// A family of orders.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Method {
     Path,
     Interpretation(Shape),
+}
+
+impl Method {
+    fn is_monotone(self) -> bool {
+        matches!(self, Method::Interpretation(Shape { monotone: true, .. }))
+    }
 }
 
 /// An unknown order of one family.
@@ -45,7 +55,8 @@ pub(super) fn subterm(terms: &Terms, pairs: &[Rule], budget: &mut Budget) -> Opt
         let (these, those, shrinks) = (terms.arguments(pair.left), terms.arguments(pair.right), formula.wish());
         for (i, &s) in these.iter().enumerate() {
             let range = if f == g { i..i + 1 } else { 0..those.len() };
-            let inside: Vec<usize> = range.filter(|&j| formula.proceed() && terms.contains(s, those[j])).collect();
+            let inside: Vec<usize> =
+                range.take_while(|_| formula.proceed(terms.size(s))).filter(|&j| terms.contains(s, those[j])).collect();
             let options = |strict: bool| -> Vec<Lit> {
                 inside.iter().filter(|&&j| !strict || those[j] != s).map(|&j| choices[&g][j]).collect()
             };
@@ -66,12 +77,25 @@ pub(super) fn subterm(terms: &Terms, pairs: &[Rule], budget: &mut Budget) -> Opt
 
 /// Looks for an order under which a pair decreases or, if the order is monotone, a rule.
 pub(super) fn reduce(trs: &mut Trs, problem: &Problem, method: Method, budget: &mut Budget) -> Option<Step> {
-    let reach = problem.usable(&mut trs.terms, &|_, _| true, budget)?;
+    if !method.is_monotone() {
+        let near = problem.usable(&mut trs.terms, &|_, _| true, NEAR_RULES, budget)?;
+        let is_all = near.beyond.is_empty();
+        let step = reduce_within(trs, problem, near, method, budget);
+        if is_all || step.is_some() {
+            return step;
+        }
+    }
+    let reach = problem.usable(&mut trs.terms, &|_, _| true, usize::MAX, budget)?;
+    reduce_within(trs, problem, reach, method, budget)
+}
+
+/// The same, among the orders that see no call beyond `reach`.
+fn reduce_within(trs: &mut Trs, problem: &Problem, reach: Reach, method: Method, budget: &mut Budget) -> Option<Step> {
     let sides = problem.pairs.iter().chain(&reach.rules).flat_map(|rule| [rule.left, rule.right]);
     let symbols = trs.terms.subterms(sides).into_iter().filter_map(|term| trs.terms.root(term));
     let symbols: Vec<Symbol> = symbols.collect::<BTreeSet<_>>().into_iter().collect();
 
-    let monotone = matches!(method, Method::Interpretation(Shape { monotone: true, .. }));
+    let monotone = method.is_monotone();
     let mut formula = Formula::new(budget);
     let mut encoder: Box<dyn Encoder> = match method {
         Method::Path => Box::new(path_order::Unknowns::new(&mut formula, trs, &symbols)),
@@ -80,7 +104,8 @@ pub(super) fn reduce(trs: &mut Trs, problem: &Problem, method: Method, budget: &
 
     // A call is live if the order sees it in a pair or a used rule. The rules that may rewrite a live call are used.
     let condition = |formula: &mut Formula| if monotone { formula.yes } else { formula.fresh() };
-    let live: FxHashMap<Term, Lit> = reach.calls.iter().map(|(call, _)| (*call, condition(&mut formula))).collect();
+    let mut live: FxHashMap<Term, Lit> = reach.calls.iter().map(|(call, _)| (*call, condition(&mut formula))).collect();
+    live.extend(reach.beyond.iter().map(|&call| (call, !formula.yes)));
     let used: FxHashMap<Rule, Lit> = reach.rules.iter().map(|&rule| (rule, condition(&mut formula))).collect();
     for (call, rules) in &reach.calls {
         rules.iter().for_each(|rule| formula.clause(&[!live[call], used[rule]]));
@@ -108,6 +133,7 @@ pub(super) fn reduce(trs: &mut Trs, problem: &Problem, method: Method, budget: &
     if monotone {
         return Some(Step::Remove { order, usable: reach.rules, removed });
     }
-    let usable = problem.usable(&mut trs.terms, &|symbol, position| order.regards(symbol, position), budget)?.rules;
+    let usable =
+        problem.usable(&mut trs.terms, &|symbol, position| order.regards(symbol, position), usize::MAX, budget)?.rules;
     Some(Step::Reduce { order, usable, removed })
 }

@@ -4,13 +4,13 @@ use crate::first_order::budget::Budget;
 use batsat::{Callbacks, ClauseKind, Solver, SolverInterface, SolverOpts, lbool};
 use rustc_hash::FxHashMap;
 
-pub(super) use batsat::Lit;
+pub use batsat::Lit;
 
 /// The steps that a variable or a clause costs to make, and that a conflict costs to analyse.
 const BUILDING: usize = 3;
 const CONFLICT: usize = 50;
 
-pub(super) struct Formula<'a, 'b> {
+pub(in crate::first_order) struct Formula<'a, 'b> {
     solver: Solver<Pause>,
     budget: &'a mut Budget<'b>,
     /// The constant true.
@@ -108,8 +108,8 @@ impl<'a, 'b> Formula<'a, 'b> {
 
     /// Counts work that adds no clause, and tells whether to go on. If not, [`Formula::solve`] will fail, so an
     /// encoder may return anything.
-    pub fn proceed(&mut self) -> bool {
-        self.budget.spend(1);
+    pub fn proceed(&mut self, steps: u32) -> bool {
+        self.budget.spend(steps as usize);
         !self.budget.is_spent()
     }
 
