@@ -1,3 +1,5 @@
 //! The `cac` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    cac::command::main()
+}

@@ -45,6 +45,11 @@ impl Diagnostic {
         Diagnostic { severity: Severity::Error, code, message: message.into(), labels, notes: Vec::new() }
     }
 
+    /// An error that concerns no place in a source, such as a file that cannot be read.
+    pub fn unplaced(code: Code, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { labels: Vec::new(), ..Diagnostic::error(code, Span::default(), message) }
+    }
+
     pub fn warning(code: Code, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(code, span, message) }
     }

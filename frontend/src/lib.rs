@@ -13,6 +13,6 @@ pub mod span;
 pub mod syntax;
 
 pub use diagnostic::{Code, Diagnostic, Severity};
-pub use parser::{parse, parse_term};
+pub use parser::{is_term, parse, parse_term};
 pub use source::Sources;
 pub use span::{FileId, Span};

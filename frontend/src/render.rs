@@ -2,7 +2,7 @@
 
 use crate::source::Sources;
 use crate::{Code, Diagnostic, Severity, Span};
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Padding, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use std::ops::Range;
 
 /// The most bytes of a line that are shown before a label, within it, and after it.
@@ -17,20 +17,13 @@ pub fn render(sources: &Sources, diagnostic: &Diagnostic, colour: bool) -> Strin
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
-    let mut group = Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code.name()));
-    let mut shown_file = None;
-    for excerpt in excerpts(sources, diagnostic) {
-        let Span { file, start, .. } = excerpt.labels[0].span;
-        if shown_file.replace(file) != Some(file) {
-            let position = sources.position(file, start);
-            let origin = Origin::path(sources.name(file)).line(position.line).char_column(position.column);
-            group = group.element(origin).element(Padding);
-        }
-        group = group.element(excerpt.snippet(sources));
-    }
-    group = group.elements(diagnostic.notes.iter().map(|note| Level::NOTE.message(note)));
+    let excerpts = excerpts(sources, diagnostic);
+    let group = Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code.name()))
+        .elements(excerpts.iter().map(|excerpt| excerpt.snippet(sources)))
+        .elements(diagnostic.notes.iter().map(|note| Level::NOTE.message(note)));
     let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
-    renderer.term_width(4 * (BEFORE + WITHIN + AFTER) as usize).render(&[group])
+    let text = renderer.term_width(4 * (BEFORE + WITHIN + AFTER) as usize).render(&[group]);
+    excerpts.iter().fold(text, |text, excerpt| excerpt.with_true_column(sources, text))
 }
 
 impl Code {
@@ -95,7 +88,7 @@ fn excerpts<'a>(sources: &Sources, diagnostic: &'a Diagnostic) -> Vec<Excerpt<'a
 }
 
 impl<'a> Excerpt<'a> {
-    fn snippet(self, sources: &Sources) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
+    fn snippet(&self, sources: &'a Sources) -> Snippet<'a, Annotation<'a>> {
         let before = if self.window.start > self.line.start { ELLIPSIS } else { "" };
         let after = if self.window.end < self.line.end { ELLIPSIS } else { "" };
         let shift = |offset: u32| (offset - self.window.start) as usize + before.len();
@@ -105,6 +98,32 @@ impl<'a> Excerpt<'a> {
             .iter()
             .map(|label| label.kind.span(range(label.span)).label(Some(label.text).filter(|text| !text.is_empty())));
         let text = format!("{before}{}{after}", sources.slice(self.window));
-        Snippet::source(text).line_start(self.number).annotations(annotations)
+        Snippet::source(text).path(sources.name(self.line.file)).line_start(self.number).annotations(annotations)
+    }
+
+    /// The renderer counts columns from the start of what it is given, which may not be the start of the line.
+    fn with_true_column(&self, sources: &Sources, text: String) -> String {
+        if self.window.start == self.line.start {
+            return text;
+        }
+        let Span { file, start, .. } = self.labels[0].span;
+        let counted = ELLIPSIS.len() + sources.slice(Span { end: start, ..self.window }).chars().count() + 1;
+        let place = |column| format!("{}:{}:{column}\n", sources.name(file), self.number);
+        text.replacen(&place(counted), &place(sources.position(file, start).column), 1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_huge_line_is_trimmed_and_keeps_its_column() {
+        let mut sources = Sources::default();
+        let file = sources.add("a.cac", format!("\n{}x{}", "é".repeat(5000), "y".repeat(5000)));
+        let error = Diagnostic::error(Code::Scope, Span { file, start: 10_001, end: 10_002 }, "unknown");
+        let (line, indent) = (format!("...{}x{}...", "é".repeat(40), "y".repeat(60)), " ".repeat(43));
+        let expected = format!("error[scope]: unknown\n --> a.cac:2:5001\n  |\n2 | {line}\n  | {indent}^");
+        assert_eq!(render(&sources, &error, false), expected);
     }
 }

@@ -47,6 +47,16 @@ impl Sources {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// Forgets `file` and all later ones. No span may still point into them.
+    pub fn forget(&mut self, file: FileId) {
+        self.files.truncate(file.0 as usize);
+    }
+
+    /// The id that the next file will get.
+    pub fn next_id(&self) -> FileId {
+        FileId(self.files.len() as u32)
+    }
+
     pub fn name(&self, file: FileId) -> &str {
         &self.files[file.0 as usize].name
     }

@@ -31,6 +31,11 @@ pub fn parse_term(id: FileId, text: &str) -> (File, Vec<Diagnostic>) {
     })
 }
 
+/// Whether `text` starts as a term does, and not as a file does.
+pub fn is_term(text: &str) -> bool {
+    !matches!(Lexer::new(text, true).next().kind, Kind::Opener(_) | Kind::End | Kind::UnclosedComment)
+}
+
 /// The error is already among the diagnostics.
 struct Reported;
 

@@ -1,0 +1,170 @@
+//! The choice of engine. This is the only file of the crate that names the compiler.
+
+use cac_checker::kernel::reduce::Interpreter;
+use cac_checker::show::{self, Binders};
+use cac_checker::{Context, Engine as Normaliser, Signature, Term};
+use cac_runtime::catalog::SortId;
+use cac_runtime::control::{Control, Stop};
+use cac_runtime::print::{Spelling, Style};
+use std::hash::{DefaultHasher, Hasher};
+use std::io::{self, Write};
+use std::sync::Arc;
+
+/// What evaluates terms. All engines give the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The interpreter for small work, then native code.
+    #[default]
+    Auto,
+    /// Native code only.
+    Native,
+    /// The interpreter only.
+    Interpreter,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Choice {
+    pub engine: Engine,
+    /// Repeat everything on the interpreter.
+    pub verify: bool,
+    /// The passes that are turned off.
+    pub disabled: Vec<String>,
+}
+
+pub const DISAGREEMENT: &str = "native code and the interpreter disagree";
+
+/// The names that `--no-opt` takes.
+pub fn passes() -> impl Iterator<Item = &'static str> {
+    ["numerals"].into_iter()
+}
+
+impl Choice {
+    /// An engine for the current thread.
+    pub fn start(&self, control: &Arc<Control>) -> Box<dyn Evaluator> {
+        let interpreter = || Interpreter::new(Arc::clone(control));
+        let chosen: Box<dyn Evaluator> = match self.engine {
+            Engine::Interpreter => return Box::new(interpreter()),
+            // Until the compiler is connected here, every choice is the interpreter.
+            Engine::Native | Engine::Auto => Box::new(interpreter()),
+        };
+        if self.verify { Box::new(Verified { chosen, witness: interpreter() }) } else { chosen }
+    }
+}
+
+/// An engine that also prints the normal forms of closed terms, with no final line break.
+pub trait Evaluator: Normaliser {
+    fn write(&mut self, signature: &Signature, term: &Term, ty: &Term, style: Style, out: &mut dyn Write) -> Written {
+        show::write(signature, &[], &self.normalise(signature, &[], term, ty)?, Binders::Anonymous, style, out)
+    }
+
+    fn write_rec(&mut self, signature: &Signature, term: &Term, sort: SortId, out: &mut dyn Write) -> Written {
+        let ty = Term::new(cac_checker::Kind::Sort(sort, Box::default()));
+        self.write(signature, term, &ty, Style { spelling: Spelling::Rec, ..Style::default() }, out)
+    }
+}
+
+type Written = Result<(), Stop>;
+
+impl Evaluator for Interpreter {}
+
+/// Asks both engines. Every answer that it gives, and all that it prints, is the interpreter's.
+struct Verified {
+    chosen: Box<dyn Evaluator>,
+    witness: Interpreter,
+}
+
+impl Verified {
+    fn agree<T: PartialEq>(&mut self, ask: impl Fn(&mut dyn Evaluator) -> Result<T, Stop>) -> Result<T, Stop> {
+        let (claimed, known) = (ask(&mut *self.chosen)?, ask(&mut self.witness)?);
+        if claimed == known { Ok(known) } else { Err(Stop::Fault(DISAGREEMENT.into())) }
+    }
+
+    fn agree_in_print(
+        &mut self,
+        out: &mut dyn Write,
+        write: impl Fn(&mut dyn Evaluator, &mut dyn Write) -> Written,
+    ) -> Written {
+        let claimed = Digest::of(&mut io::sink(), |out| write(&mut *self.chosen, out))?;
+        let known = Digest::of(out, |out| write(&mut self.witness, out))?;
+        if claimed == known { Ok(()) } else { Err(Stop::Fault(DISAGREEMENT.into())) }
+    }
+}
+
+impl Normaliser for Verified {
+    fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop> {
+        self.agree(|engine| engine.normalise(signature, context, term, ty))
+    }
+
+    fn convert(&mut self, signature: &Signature, context: &Context, left: &Term, right: &Term) -> Result<bool, Stop> {
+        self.agree(|engine| engine.convert(signature, context, left, right))
+    }
+}
+
+impl Evaluator for Verified {
+    fn write(&mut self, signature: &Signature, term: &Term, ty: &Term, style: Style, out: &mut dyn Write) -> Written {
+        self.agree_in_print(out, |engine, out| engine.write(signature, term, ty, style, out))
+    }
+
+    fn write_rec(&mut self, signature: &Signature, term: &Term, sort: SortId, out: &mut dyn Write) -> Written {
+        self.agree_in_print(out, |engine, out| engine.write_rec(signature, term, sort, out))
+    }
+}
+
+/// Hashes the text that passes through it, so that results too large to hold can be compared.
+pub struct Digest<'a> {
+    hasher: DefaultHasher,
+    out: &'a mut dyn Write,
+}
+
+impl Digest<'_> {
+    /// The result of `write`, and the hash of what it wrote to `out`.
+    pub fn of<T>(out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> Result<T, Stop>) -> Result<(T, u64), Stop> {
+        let mut digest = Digest { hasher: DefaultHasher::new(), out };
+        Ok((write(&mut digest)?, digest.hasher.finish()))
+    }
+}
+
+impl Write for Digest<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.hasher.write(bytes);
+        self.out.write_all(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use cac_checker::Kind;
+
+    /// An engine for which all terms are `Type`.
+    struct Wrong;
+
+    impl Normaliser for Wrong {
+        fn normalise(&mut self, _: &Signature, _: &Context, _: &Term, _: &Term) -> Result<Term, Stop> {
+            Ok(Term::new(Kind::Star))
+        }
+
+        fn convert(&mut self, _: &Signature, _: &Context, _: &Term, _: &Term) -> Result<bool, Stop> {
+            Ok(true)
+        }
+    }
+
+    impl Evaluator for Wrong {}
+
+    #[test]
+    fn a_wrong_engine_is_caught() {
+        let mut engine = Verified { chosen: Box::new(Wrong), witness: Interpreter::new(Control::new(None)) };
+        let (signature, star, kind) = (Signature::default(), Term::new(Kind::Star), Term::new(Kind::Box));
+        let arrow = Term::new(Kind::Pi { name: "_".into(), domain: star.clone(), body: star.clone() });
+        let fault = Some(Stop::Fault(DISAGREEMENT.into()));
+        assert_eq!(engine.convert(&signature, &[], &star, &star), Ok(true));
+        assert_eq!(engine.convert(&signature, &[], &star, &arrow).err(), fault);
+        assert_eq!(engine.normalise(&signature, &[], &arrow, &kind).err(), fault);
+        assert_eq!(engine.write(&signature, &arrow, &kind, Style::default(), &mut io::sink()).err(), fault);
+    }
+}

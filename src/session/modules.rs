@@ -1,0 +1,73 @@
+//! Loads a `.cac` file after its imports. A module is checked once, however many files import it.
+
+use super::{Chain, Job, Mode, Session, Work, timed};
+use crate::files::{Found, Input};
+use crate::report::{Failure, Report};
+use cac_checker::elaborate::{self, Scope};
+use cac_frontend::Diagnostic;
+use cac_frontend::syntax::{File, Import};
+use std::mem;
+use std::path::Path;
+use std::sync::Arc;
+
+impl Session {
+    pub(super) fn prepare_root(&mut self, input: Input, report: &mut Report) -> Result<Work, Failure> {
+        self.prepare_module(input, &mut Chain::default(), report)
+    }
+
+    fn prepare_module(&mut self, input: Input, chain: &mut Chain, report: &mut Report) -> Result<Work, Failure> {
+        let file = self.sources.add(input.name, input.text);
+        let (syntax, diagnostics) = timed(&mut self.times.parse, || cac_frontend::parse(file, self.sources.text(file)));
+        chain.0.push((input.origin, file));
+        let mut worst = None;
+        for import in &syntax.imports {
+            if worst < Some(Failure::Limit) {
+                match self.import(import, &input.folder, chain, report) {
+                    Ok(module) => self.declared.scope.import(import, &module),
+                    Err(failure) => worst = worst.max(Some(failure)),
+                }
+            }
+        }
+        chain.0.pop();
+        // Without an import, every use of its names would be one more error.
+        if let Some(failure) = worst {
+            return report.extend(&self.sources, diagnostics).and(Err(failure));
+        }
+        report.listener.progress(self.sources.name(file), 0, 0);
+        Ok(self.elaborate(&syntax, diagnostics))
+    }
+
+    fn import(
+        &mut self,
+        import: &Import,
+        folder: &Path,
+        chain: &mut Chain,
+        report: &mut Report,
+    ) -> Result<Arc<Scope>, Failure> {
+        let found = Found::module(&import.path.join("."), import.span, &self.folders(folder));
+        let found = found.map_err(|error| report.fail(&self.sources, *error))?;
+        let origin = found.origin();
+        if let Some(known) = self.declared.modules.get(&origin) {
+            return known.clone();
+        }
+        let input = chain.admit(&self.sources, &origin, import.span).and_then(|()| found.open(import.span));
+        let input = input.map_err(|error| report.fail(&self.sources, *error))?;
+        let importer = mem::take(&mut self.declared.scope);
+        let checked =
+            self.prepare_module(input, chain, report).and_then(|work| self.perform(work, Mode::Check, report));
+        let scope = mem::replace(&mut self.declared.scope, importer);
+        let module = checked.map(|()| Arc::new(scope));
+        self.declared.modules.insert(origin, module.clone());
+        module
+    }
+
+    pub(super) fn elaborate(&mut self, syntax: &File, mut diagnostics: Vec<Diagnostic>) -> Work {
+        let super::Declared { signature, scope, .. } = &mut self.declared;
+        let options = elaborate::Options { strict: self.settings.strict, ..Default::default() };
+        let elaborated = timed(&mut self.times.check, || {
+            elaborate::elaborate(signature, scope, syntax, &mut *self.engine, &self.control, options)
+        });
+        diagnostics.extend(elaborated.diagnostics);
+        Work { file: syntax.id, jobs: elaborated.items.into_iter().map(Job::Item).collect(), diagnostics }
+    }
+}

@@ -1,0 +1,77 @@
+//! Loads a `.rec` file with its imports, each once.
+
+use super::{Chain, Job, Mode, Session, Work, timed};
+use crate::files::{Found, Input, Origin};
+use crate::report::{Failure, Report};
+use cac_checker::{rec, validate};
+use cac_frontend::rec::Spec;
+use cac_frontend::{Code, Diagnostic, Span};
+use cac_runtime::catalog::{SortId, SymbolId};
+use std::collections::HashSet;
+
+/// The files read so far, each after its imports.
+#[derive(Default)]
+struct Collection {
+    specs: Vec<Spec>,
+    origins: HashSet<Origin>,
+    chain: Chain,
+}
+
+impl Session {
+    pub(super) fn prepare_specification(
+        &mut self,
+        input: Input,
+        mode: Mode,
+        report: &mut Report,
+    ) -> Result<Work, Failure> {
+        let mut collection = Collection::default();
+        let header = self.collect(input, &mut collection, report)?;
+        let signature = &mut self.declared.signature;
+        let first = (signature.sorts.len() as u32, signature.symbols.len() as u32);
+        let checked = timed(&mut self.times.check, || rec::check(signature, &collection.specs));
+        let (scope, goals) = match checked {
+            Ok(checked) => checked,
+            Err(errors) => return report.extend(&self.sources, errors).and(Err(Failure::Rejected)),
+        };
+        let sorts: Vec<SortId> = (first.0..signature.sorts.len() as u32).map(SortId).collect();
+        let symbols = (first.1..signature.symbols.len() as u32).map(SymbolId);
+        let symbols: Vec<SymbolId> = symbols.filter(|&symbol| !signature[symbol].is_constructor()).collect();
+        report.extend(&self.sources, validate::sorts(signature, &sorts, self.settings.strict))?;
+        let warning = self.unproved(&symbols, mode, header);
+        report.extend(&self.sources, warning)?;
+        self.declared.specification = Some(scope);
+        Ok(Work { file: header.file, jobs: goals.into_iter().map(Job::Goal).collect(), diagnostics: Vec::new() })
+    }
+
+    /// Reads `input` and its imports, and gives the place of its header.
+    fn collect(&mut self, input: Input, collection: &mut Collection, report: &mut Report) -> Result<Span, Failure> {
+        let file = self.sources.add(input.name, input.text);
+        let text = self.sources.text(file);
+        let (spec, diagnostics) = timed(&mut self.times.parse, || cac_frontend::rec::parse(file, text));
+        report.extend(&self.sources, diagnostics)?;
+        collection.chain.0.push((input.origin.clone(), file));
+        for import in &spec.imports {
+            let found = Found::specification(spec.text(import.name), import.span, &self.folders(&input.folder));
+            let found = found.map_err(|error| report.fail(&self.sources, *error))?;
+            let origin = found.origin();
+            if !collection.origins.contains(&origin) {
+                let admitted = collection.chain.admit(&self.sources, &origin, import.span);
+                let imported = admitted.and_then(|()| found.open(import.span));
+                self.collect(imported.map_err(|error| report.fail(&self.sources, *error))?, collection, report)?;
+            }
+        }
+        collection.chain.0.pop();
+        collection.origins.insert(input.origin);
+        let header = spec.header;
+        collection.specs.push(spec);
+        Ok(header)
+    }
+
+    /// The one warning about the rules. No theorem rests on them, so a run does not wait for proofs.
+    fn unproved(&mut self, symbols: &[SymbolId], _mode: Mode, header: Span) -> Option<Diagnostic> {
+        let signature = &self.declared.signature;
+        let message = "termination and confluence are not checked; `cac prove` tries to prove them";
+        let has_rules = symbols.iter().any(|&symbol| !signature[symbol].rules.is_empty());
+        has_rules.then(|| Diagnostic::warning(Code::Termination, header, message))
+    }
+}

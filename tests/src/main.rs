@@ -1,0 +1,24 @@
+//! The end-to-end tests. Each module lists its own; most are files, run through the command.
+//!
+//! | variable | meaning |
+//! |---|---|
+//! | `CAC_BINARY` | the absolute path of another `cac` to test |
+//! | `CAC_RUNNER` | a command that runs it, such as `qemu-aarch64 -L /usr/aarch64-linux-gnu` |
+//! | `CAC_BLESS` | rewrite the transcripts with what the command prints |
+
+mod cases;
+mod forms;
+mod harness;
+mod library;
+mod limits;
+mod terminal;
+mod transcripts;
+
+use libtest_mimic::Arguments;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let modules =
+        [cases::trials, transcripts::trials, forms::trials, limits::trials, terminal::trials, library::trials];
+    libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
+}
