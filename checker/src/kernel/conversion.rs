@@ -15,6 +15,8 @@ use rustc_hash::FxHashMap;
 
 /// A type that takes more head steps than this is a computation, which an engine does better.
 const TYPE_STEPS: usize = 10_000;
+/// Shifting copies an open type, so unfolding can double it at each step. An engine counts its memory.
+const LARGEST_OPEN_TYPE: u32 = 1 << 20;
 /// Objects are unfolded only to see whether they then are identical.
 const OBJECT_STEPS: usize = 8;
 /// How often one conversion may turn a question about objects into several. Each may cost a compilation.
@@ -36,7 +38,8 @@ pub(super) struct Findings {
 enum Need {
     /// The terms around these two are convertible only if these are.
     Verdict,
-    /// Agreement would save work, but `false` means nothing. A guess evaluates only data, and not under a binder.
+    /// Agreement would save work, but `false` means nothing. Of objects, a guess evaluates only those whose normal
+    /// forms are then kept, so that a wrong guess wastes nothing.
     Guess,
 }
 
@@ -101,7 +104,8 @@ impl Typing<'_> {
             if alike && !heads.contains(&Head::Redex) && self.compare_parts(left, right, Need::Guess)? {
                 return Ok(true);
             }
-            if !self.unfold_later(&mut sides, heads, Head::Call)? {
+            let too_large = sides.iter().any(|side| side.loose() > 0 && side.size() > LARGEST_OPEN_TYPE);
+            if too_large || !self.unfold_later(&mut sides, heads, Head::Call)? {
                 break;
             }
             if sides[0] == sides[1] {
@@ -134,7 +138,7 @@ impl Typing<'_> {
         if self.unfold_to_same(left, right)? {
             return Ok(Some(true));
         }
-        if need == Need::Guess && self.evident_sort(left).or(self.evident_sort(right)).is_none() {
+        if need == Need::Guess && self.small_sort(left, right).is_none() {
             return Ok(None);
         }
         self.ask(left, right).map(Some)
@@ -193,8 +197,7 @@ impl Typing<'_> {
     }
 
     fn ask(&mut self, left: &Term, right: &Term) -> Result<bool, Stop> {
-        let sort = self.evident_sort(left).or(self.evident_sort(right));
-        if let Some(sort) = sort.filter(|&sort| self.is_small(sort) && left.loose() == 0 && right.loose() == 0) {
+        if let Some(sort) = self.small_sort(left, right) {
             let ty = Term::new(Kind::Sort(sort, [].into()));
             let same = self.normalise(left, &ty)? == self.normalise(right, &ty)?;
             if !same {
@@ -220,6 +223,12 @@ impl Typing<'_> {
         if known.is_empty() { term.clone() } else { rewrite(term, |part, _| known.get(part).cloned()) }
     }
 
+    /// The sort of two closed objects, if it is evident and small.
+    fn small_sort(&self, left: &Term, right: &Term) -> Option<SortId> {
+        let sort = self.evident_sort(left).or_else(|| self.evident_sort(right))?;
+        (left.loose() == 0 && right.loose() == 0 && self.is_small(sort)).then_some(sort)
+    }
+
     /// Whether the values of a sort are numerals or constants, and so are cheap to keep as terms.
     fn is_small(&self, sort: SortId) -> bool {
         let sort = &self.signature[sort];
@@ -238,7 +247,6 @@ impl Typing<'_> {
                 _ => return None,
             },
             Kind::Global(global) => &self.signature[*global].ty,
-            Kind::Var(index) => self.locals.declared_type(index.0)?,
             _ => return None,
         };
         let result = arguments.iter().try_fold(ty, |ty, _| match ty.kind() {

@@ -207,11 +207,8 @@ impl<'a> Group<'a> {
         for (field, &level) in constructor.fields.iter().zip(&fields) {
             let result = match &field.recursion {
                 Some((domains, member)) => scope.over(domains, level, lambda, |scope, subject| {
-                    self.signature.call(
-                        self.id(*member, dependent),
-                        scope.variables(0..types).collect(),
-                        arguments(scope, subject),
-                    )
+                    let (types, args) = (scope.variables(0..types).collect(), arguments(scope, subject).into());
+                    Term::new(Kind::Call { symbol: self.id(*member, dependent), types, args })
                 }),
                 None if dependent => continue,
                 None => scope.variable(level),

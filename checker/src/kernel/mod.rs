@@ -8,5 +8,7 @@ pub mod reduce;
 pub mod signature;
 pub mod substitute;
 pub mod term;
+#[cfg(test)]
+mod tests;
 pub mod typing;
 mod unfold;
