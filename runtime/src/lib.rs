@@ -5,9 +5,21 @@
 #![allow(unsafe_code)]
 
 pub mod catalog;
+mod compare;
 pub mod control;
+mod enter;
 pub mod form;
+mod heap;
+pub mod layout;
+pub mod machine;
 pub mod natural;
+mod numeral;
 mod os;
 pub mod print;
+pub mod program;
+mod quote;
+mod recipe;
+mod service;
+mod spell;
 pub mod stack;
+mod value;

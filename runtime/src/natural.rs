@@ -1,6 +1,7 @@
 //! Natural numbers of any size. They are written here because the runtime is linked without other crates.
 
 use std::cmp::Ordering;
+use std::convert::Infallible;
 use std::fmt;
 
 /// Little-endian limbs, the last of which is not zero.
@@ -63,6 +64,13 @@ impl Natural {
     }
 
     pub fn times(&self, other: &Natural) -> Natural {
+        let Ok(product) = self.times_unless(other, &|| Ok::<(), Infallible>(()));
+        product
+    }
+
+    /// The product, unless `stop` fails. It is asked often, since a huge product takes long.
+    pub fn times_unless<E>(&self, other: &Natural, stop: &dyn Fn() -> Result<(), E>) -> Result<Natural, E> {
+        stop()?;
         let mut product = vec![0; self.0.len() + other.0.len()];
         if self.0.len().min(other.0.len()) < KARATSUBA_LIMBS {
             for (row, &left) in self.0.iter().enumerate() {
@@ -75,13 +83,13 @@ impl Natural {
         } else {
             let half = self.0.len().max(other.0.len()) / 2;
             let ((a, b), (c, d)) = (self.split(half), other.split(half));
-            let (low, high) = (a.times(&c), b.times(&d));
-            let middle = a.plus(&b).times(&c.plus(&d)).minus(&low).minus(&high);
+            let (low, high) = (a.times_unless(&c, stop)?, b.times_unless(&d, stop)?);
+            let middle = a.plus(&b).times_unless(&c.plus(&d), stop)?.minus(&low).minus(&high);
             for (step, part) in [low, middle, high].iter().enumerate() {
                 add_into(&mut product[step * half..], &part.0);
             }
         }
-        Natural::from_limbs(product)
+        Ok(Natural::from_limbs(product))
     }
 
     /// The quotient and the remainder. The divisor must not be zero.

@@ -1,0 +1,220 @@
+//! Cells: allocation from size-class free lists, release by reference counts, and recovery after an abort.
+
+use crate::control::{Control, Stop};
+use crate::layout::{self, CLASSES, Tag};
+use crate::os::Mapping;
+use crate::value::Value;
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+/// A free list is refilled with this many bytes.
+const BLOCK: usize = 16 << 10;
+/// Small jobs stay in one segment of small pages.
+const FIRST_SEGMENT: usize = 1 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+const LARGEST_SEGMENT: usize = 64 << 20;
+
+#[repr(C)]
+pub(crate) struct Heap {
+    /// Generated code reads and writes these.
+    free: [Cell<Value>; CLASSES],
+    segments: RefCell<Vec<Segment>>,
+    size: Cell<usize>,
+    dying: RefCell<Vec<Value>>,
+    control: Arc<Control>,
+}
+
+struct Segment {
+    mapping: Mapping,
+    size: usize,
+    /// The part that is not yet cut into blocks.
+    unused: std::ops::Range<usize>,
+    blocks: Vec<Block>,
+}
+
+#[derive(Clone, Copy)]
+struct Block {
+    start: usize,
+    class: usize,
+}
+
+impl Heap {
+    pub fn new(control: Arc<Control>) -> Heap {
+        let free = [const { Cell::new(Value::NONE) }; CLASSES];
+        Heap { free, segments: RefCell::default(), size: Cell::new(0), dying: RefCell::default(), control }
+    }
+
+    /// A value that owns `fields`: a cell, or an atom if there are none.
+    pub fn make(&self, tag: Tag, fields: &[Value]) -> Result<Value, Stop> {
+        if fields.is_empty() {
+            return Ok(Value(tag.atom()));
+        }
+        let class = layout::class_of(fields.len());
+        let cell = match self.free[class].get() {
+            Value::NONE => self.refill(class)?,
+            head => head,
+        };
+        self.free[class].set(Value(cell.header()));
+        cell.set_header(layout::header(tag, fields.len()));
+        // SAFETY: the cell was free, so nothing else refers to its `capacity` words.
+        let words = unsafe { std::slice::from_raw_parts_mut((cell.0 as *mut Value).add(1), layout::capacity(class)) };
+        let (used, padding) = words.split_at_mut(fields.len());
+        used.copy_from_slice(fields);
+        padding.fill(Value::UNIT);
+        Ok(cell)
+    }
+
+    /// Gives up one reference, and frees what dies, without recursion.
+    pub fn release(&self, value: Value) {
+        let mut dying = self.dying.borrow_mut();
+        let unlink = |value: Value, dying: &mut Vec<Value>| match value.is_cell() {
+            true if value.count() == 1 => dying.push(value),
+            true => value.set_header(value.header() - 1),
+            false => {}
+        };
+        unlink(value, &mut dying);
+        while let Some(cell) = dying.pop() {
+            cell.fields().iter().for_each(|&field| unlink(field, &mut dying));
+            self.push_free(cell, cell.class());
+        }
+    }
+
+    /// Fills the empty free list of a class, and returns its head.
+    pub fn refill(&self, class: usize) -> Result<Value, Stop> {
+        let size = cell_size(class).max(BLOCK);
+        let mut segments = self.segments.borrow_mut();
+        if segments.last().is_none_or(|segment| segment.unused.len() < size) {
+            segments.push(self.new_segment(size)?);
+        }
+        let segment = segments.last_mut().expect("there is a segment");
+        let block = Block { start: segment.unused.start, class };
+        segment.unused.start += size;
+        segment.blocks.push(block);
+        let mut last = Value::NONE;
+        for cell in block.cells() {
+            cell.set_header(cell.0 + cell_size(class) as u64);
+            last = cell;
+        }
+        last.set_header(Value::NONE.0);
+        self.free[class].set(Value(block.start as u64));
+        Ok(self.free[class].get())
+    }
+
+    /// The bytes taken from the system.
+    pub fn size(&self) -> usize {
+        self.size.get()
+    }
+
+    /// The number of cells that are not free.
+    pub fn live_cells(&self) -> usize {
+        let segments = self.segments.borrow();
+        let all: usize = segments.iter().flat_map(|segment| &segment.blocks).map(|block| block.cells().len()).sum();
+        let present = |cell: Value| (cell != Value::NONE).then_some(cell);
+        let length = |head: &Cell<Value>| {
+            std::iter::successors(present(head.get()), |cell| present(Value(cell.header()))).count()
+        };
+        all - self.free.iter().map(length).sum::<usize>()
+    }
+
+    /// Frees all that `roots` do not reach, and makes each count exact again.
+    ///
+    /// An aborted evaluation leaves its references counted. No evaluation may be running.
+    pub fn recover(&self, roots: impl IntoIterator<Item = Value>) {
+        let mut segments = self.segments.take();
+        segments.sort_by_key(|segment| segment.mapping.start());
+        let mut reached = vec![false; segments.len()];
+        let mut pending: Vec<Value> = roots.into_iter().filter(|&root| root.is_cell() && root != Value::NONE).collect();
+        while let Some(cell) = pending.pop() {
+            let home = segments.partition_point(|segment| segment.mapping.end() <= cell.0 as usize);
+            if !std::mem::replace(&mut reached[home], true) {
+                let cells = segments[home].blocks.iter().flat_map(|block| block.cells());
+                cells.for_each(|cell| cell.set_header(cell.header() >> 32 << 32));
+            }
+            if cell.retain().count() == 1 {
+                pending.extend(cell.fields().iter().filter(|field| field.is_cell()));
+            }
+        }
+        self.free.iter().for_each(|head| head.set(Value::NONE));
+        for (segment, reached) in segments.into_iter().zip(reached) {
+            if reached {
+                for block in &segment.blocks {
+                    block
+                        .cells()
+                        .rev()
+                        .filter(|cell| cell.count() == 0)
+                        .for_each(|cell| self.push_free(cell, block.class));
+                }
+                self.segments.borrow_mut().push(segment);
+            } else {
+                self.size.set(self.size.get() - segment.size);
+                self.control.release(segment.size);
+            }
+        }
+    }
+
+    fn push_free(&self, cell: Value, class: usize) {
+        cell.set_header(self.free[class].replace(cell).0);
+    }
+
+    fn new_segment(&self, at_least: usize) -> Result<Segment, Stop> {
+        let (size, alignment) = if self.size.get() == 0 && at_least <= FIRST_SEGMENT {
+            (FIRST_SEGMENT, 8)
+        } else {
+            ((self.size.get() / 8).min(LARGEST_SEGMENT).max(at_least).next_multiple_of(HUGE_PAGE), HUGE_PAGE)
+        };
+        self.control.charge(size)?;
+        let Some(mapping) = Mapping::new(size + alignment) else {
+            self.control.release(size);
+            return Err(Stop::Memory);
+        };
+        if alignment == HUGE_PAGE {
+            mapping.prefer_huge_pages(size + alignment);
+        }
+        self.size.set(self.size.get() + size);
+        let start = mapping.start().next_multiple_of(alignment);
+        Ok(Segment { mapping, size, unused: start..start + size, blocks: Vec::new() })
+    }
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        self.control.release(self.size.get());
+    }
+}
+
+impl Block {
+    fn cells(self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator {
+        let size = cell_size(self.class);
+        (0..(BLOCK / size).max(1)).map(move |index| Value((self.start + index * size) as u64))
+    }
+}
+
+fn cell_size(class: usize) -> usize {
+    8 * (1 + layout::capacity(class))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn chain(heap: &Heap, length: u64, end: Value) -> Value {
+        (0..length).fold(end, |rest, n| heap.make(Tag::APPLY, &[rest, Value::small(n)]).unwrap())
+    }
+
+    #[test]
+    fn a_deep_value_is_freed_up_to_its_shared_part() {
+        let heap = Heap::new(Control::new(None));
+        let wide = heap.make(Tag::FIRST_FREE, &[Value::small(1); 300]).unwrap();
+        heap.release(chain(&heap, 1_000_000, wide.retain()));
+        assert_eq!((heap.live_cells(), wide.count()), (1, 1));
+    }
+
+    #[test]
+    fn recovery_keeps_the_roots_and_returns_the_rest() {
+        let heap = Heap::new(Control::new(None));
+        let kept = chain(&heap, 10, Value::UNIT);
+        chain(&heap, 1_000_000, kept.retain());
+        heap.recover([kept]);
+        assert_eq!((heap.live_cells(), kept.count(), heap.size()), (10, 1, FIRST_SEGMENT));
+    }
+}

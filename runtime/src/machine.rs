@@ -1,0 +1,237 @@
+//! A machine: one thread's heap and constants, and the jobs that it does with a program.
+
+use crate::catalog::SortId;
+use crate::control::{Control, Stop};
+use crate::enter::enter;
+use crate::form::{FormId, Forms};
+use crate::heap::Heap;
+use crate::layout::{Service, offset};
+use crate::program::{Entry, Program, RecipeId};
+use crate::value::Value;
+use crate::{quote, service, spell, stack};
+use std::cell::{Cell, RefCell};
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The state that generated code reaches through its pinned register.
+#[repr(C)]
+pub struct Machine {
+    stack_limit: AtomicUsize,
+    result: Cell<Value>,
+    constants_start: Cell<*const Value>,
+    service: extern "C" fn(&Machine, Service, Value, Value, Value) -> Value,
+    catch: Cell<usize>,
+    pub(crate) heap: Heap,
+    pub(crate) constants: RefCell<Vec<Value>>,
+    /// The closed-world constants that are known to miss.
+    pub(crate) misses: RefCell<std::collections::BTreeSet<u32>>,
+    pub(crate) control: Arc<Control>,
+    /// The innermost running job, for services.
+    pub(crate) job: Cell<*const ()>,
+    /// Why generated code was aborted.
+    pub(crate) abort: Cell<Option<Abort>>,
+    /// Closed-world code is running, which cannot be given a variable.
+    pub(crate) closed_world: Cell<bool>,
+    /// An abort has left references counted.
+    pub(crate) leaking: Cell<bool>,
+    size_after_recovery: Cell<usize>,
+    variables: Cell<u64>,
+}
+
+const _: () = {
+    use std::mem::offset_of;
+    assert!(offset_of!(Machine, stack_limit) == offset::STACK_LIMIT as usize);
+    assert!(offset_of!(Machine, result) == offset::RESULT as usize);
+    assert!(offset_of!(Machine, constants_start) == offset::CONSTANTS as usize);
+    assert!(offset_of!(Machine, service) == offset::SERVICE as usize);
+    assert!(offset_of!(Machine, catch) == offset::CATCH as usize);
+    assert!(offset_of!(Machine, heap) == offset::FREE as usize);
+};
+
+// SAFETY: its pointers lead into memory that it owns, or are null between jobs.
+unsafe impl Send for Machine {}
+
+/// Why an evaluation ended early.
+#[derive(Debug)]
+pub(crate) enum Abort {
+    /// Closed-world code met something outside its world.
+    Miss,
+    Stop(Box<Stop>),
+}
+
+/// A machine at work on a program.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    pub machine: &'a Machine,
+    pub program: &'a dyn Program,
+}
+
+impl Machine {
+    pub fn new(control: Arc<Control>) -> Box<Machine> {
+        let machine = Box::new(Machine {
+            stack_limit: AtomicUsize::new(usize::MAX),
+            result: Cell::new(Value::NONE),
+            constants_start: Cell::new(std::ptr::null()),
+            service: service::serve,
+            catch: Cell::new(0),
+            heap: Heap::new(Arc::clone(&control)),
+            constants: RefCell::default(),
+            misses: RefCell::default(),
+            control,
+            job: Cell::new(std::ptr::null()),
+            abort: Cell::new(None),
+            closed_world: Cell::new(false),
+            leaking: Cell::new(false),
+            size_after_recovery: Cell::new(0),
+            variables: Cell::new(0),
+        });
+        // SAFETY: the limit stays in its box, and `drop` unwatches it.
+        unsafe { machine.control.watch(&machine.stack_limit) };
+        machine
+    }
+
+    /// Whether two terms over `free` variables have the same normal form.
+    pub fn convert(&self, program: &dyn Program, free: usize, left: RecipeId, right: RecipeId) -> Result<bool, Stop> {
+        self.work(program, std::iter::empty(), |job| {
+            let environment = (0..free).try_fold(Value::UNIT, |outer, _| job.bind(outer, self.fresh_variable()))?;
+            let (left, right) = (job.run(left, environment)?, job.run(right, environment)?);
+            let equal = job.equal(left, right)?;
+            [left, right, environment].into_iter().for_each(|value| self.heap.release(value));
+            Ok(equal)
+        })
+    }
+
+    /// The normal form of `term`, of type `ty`, where the free variables have the types `context`.
+    /// They become the first variables of the arena.
+    pub fn normal_form(
+        &self,
+        program: &dyn Program,
+        context: &[RecipeId],
+        term: RecipeId,
+        ty: RecipeId,
+    ) -> Result<(Forms, FormId), Stop> {
+        self.work(program, std::iter::empty(), |job| quote::normal_form(job, context, term, ty))
+    }
+
+    /// Writes the normal form of a closed first-order term in REC spelling.
+    pub fn write_rec(
+        &self,
+        program: &dyn Program,
+        term: RecipeId,
+        sort: SortId,
+        out: &mut dyn Write,
+    ) -> Result<(), Stop> {
+        self.work(program, std::iter::empty(), |job| {
+            let value = job.run(term, Value::UNIT)?;
+            spell::write(job, value, sort, out)?;
+            self.heap.release(value);
+            Ok(())
+        })
+    }
+
+    /// Forgets the constants, and counts the cells that are then not free. Anything but zero is a fault.
+    /// An abort leaks by design, so the answer is `None` after one.
+    pub fn leaked_cells(&self) -> Option<usize> {
+        for constant in self.constants.borrow_mut().iter_mut().filter(|constant| **constant != Value::NONE) {
+            self.heap.release(std::mem::replace(constant, Value::NONE));
+        }
+        if self.leaking.get() {
+            self.recover(std::iter::empty());
+            return None;
+        }
+        Some(self.heap.live_cells())
+    }
+
+    /// Does one job on a deep stack. `held` lists the values that the caller keeps from earlier jobs.
+    pub(crate) fn work<T>(
+        &self,
+        program: &dyn Program,
+        held: impl Iterator<Item = Value>,
+        task: impl FnOnce(Job) -> Result<T, Abort>,
+    ) -> Result<T, Stop> {
+        const TOLERATED_LEAK: usize = 4 << 20;
+        stack::deep(&self.control, || {
+            let job = Job { machine: self, program };
+            let outer = self.job.replace(std::ptr::from_ref(&job).cast());
+            let was_closed = self.closed_world.replace(false);
+            let result = self.poll().and_then(|()| task(job));
+            self.job.set(outer);
+            self.closed_world.set(was_closed);
+            self.leaking.set(self.leaking.get() || result.is_err());
+            if outer.is_null() {
+                stack::trim();
+                let grown = self.heap.size() > 2 * self.size_after_recovery.get() + TOLERATED_LEAK;
+                if self.leaking.get() && (grown || result.is_err()) {
+                    self.recover(held);
+                }
+            }
+            result.map_err(|abort| match abort {
+                Abort::Stop(stop) => *stop,
+                Abort::Miss => Stop::Fault("closed-world code ran with no general code behind it".into()),
+            })
+        })?
+    }
+
+    /// Grows the stack, tells generated code where it now ends, and fails if the job is stopped.
+    pub(crate) fn poll(&self) -> Result<(), Abort> {
+        stack::guard()?;
+        // The store comes first: a stop that it overwrites is seen by the check.
+        self.stack_limit.store(stack::limit(), Ordering::SeqCst);
+        Ok(self.control.check()?)
+    }
+
+    pub(crate) fn fresh_variable(&self) -> Value {
+        Value::variable(self.variables.replace(self.variables.get() + 1))
+    }
+
+    fn recover(&self, held: impl Iterator<Item = Value>) {
+        self.heap.recover(self.constants.borrow().iter().copied().chain(held));
+        self.size_after_recovery.set(self.heap.size());
+        self.leaking.set(false);
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        self.control.unwatch(&self.stack_limit);
+    }
+}
+
+impl Job<'_> {
+    /// Calls a compiled function, and consumes the arguments.
+    pub fn call(self, entry: Entry, arguments: &[Value]) -> Result<Value, Abort> {
+        assert_eq!(arguments.len(), entry.arity as usize);
+        let (code, trampoline) = (self.program.address(entry.code), self.program.address(entry.trampoline));
+        // SAFETY: the program promises that the entry is generated code of this arity.
+        let result = unsafe { enter(code, arguments.as_ptr(), trampoline, self.machine) };
+        if result == Value::NONE {
+            return Err(self.machine.abort.take().expect("an abort has a reason"));
+        }
+        let lent = arguments.iter().take(64).enumerate().filter(|(position, _)| entry.borrowed >> position & 1 == 1);
+        lent.for_each(|(_, &argument)| self.machine.heap.release(argument));
+        Ok(result)
+    }
+
+    /// Applies a value to an argument. It borrows both.
+    pub fn apply(self, function: Value, argument: Value) -> Result<Value, Abort> {
+        if self.machine.closed_world.get() {
+            return Err(Abort::Miss);
+        }
+        self.call(self.compiled(self.program.applier()?), &[function.retain(), argument.retain()])
+    }
+
+    /// Passes on something that the program has just compiled, once there is room for the constants that it uses.
+    pub fn compiled<T>(self, code: T) -> T {
+        let mut constants = self.machine.constants.borrow_mut();
+        constants.resize(self.program.constant_count(), Value::NONE);
+        self.machine.constants_start.set(constants.as_ptr());
+        code
+    }
+}
+
+impl From<Stop> for Abort {
+    fn from(stop: Stop) -> Abort {
+        Abort::Stop(Box::new(stop))
+    }
+}

@@ -1,0 +1,92 @@
+//! What a machine needs from a compiled program, be it in a JIT or in an object file.
+
+use crate::catalog::{Catalog, GlobalId, SortId, SymbolId};
+use crate::control::Stop;
+use crate::layout::Tag;
+use std::sync::Arc;
+
+/// Code and data, which a JIT produces as they are asked for.
+///
+/// # Safety
+/// Every address must be that of code or of a descriptor generated for [`crate::layout`], and stay valid while a
+/// machine that ran it holds values. Every recipe must keep its operand stack balanced and count references exactly.
+/// A machine must only ever be given one program.
+pub unsafe trait Program {
+    fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop>;
+
+    /// One more than the last recipe that code or a step may use as a constant.
+    fn constant_count(&self) -> usize;
+
+    fn address(&self, link: Link) -> usize;
+
+    /// The function that applies any value to one argument.
+    fn applier(&self) -> Result<Entry, Stop>;
+
+    fn head(&self, tag: Tag) -> Option<Head>;
+
+    /// The constant that is the type of an axiom or of an `ind`.
+    fn type_of(&self, head: Head) -> Result<RecipeId, Stop>;
+
+    fn catalog(&self) -> &dyn Catalog;
+}
+
+/// What a program's tag stands for.
+///
+/// A sort's fields are its type arguments. A constructor's are its arguments. A stuck call has both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Head {
+    Sort(SortId),
+    Symbol(SymbolId),
+    Axiom(GlobalId),
+}
+
+/// A recipe: a term that is kept as data, because it runs once or is too large to be code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RecipeId(pub u32);
+
+/// An entry in the program's table of addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Link(pub u32);
+
+/// How to call a compiled function from outside.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub code: Link,
+    /// `extern "C" fn(code, arguments) -> value`, for this arity.
+    pub trampoline: Link,
+    pub arity: u32,
+    /// One bit for each parameter that the function only borrows. Those after the 64th are consumed.
+    pub borrowed: u64,
+}
+
+/// One instruction of a recipe. Each takes its operands from a stack, and leaves its result there.
+#[derive(Clone, Copy, Debug)]
+pub enum Step {
+    /// A small numeral or an atom.
+    Word(u64),
+    /// The first field of a closure.
+    Descriptor(Link),
+    /// The variable with this de Bruijn index.
+    Variable(u32),
+    /// The whole environment, for a closure whose body is a recipe.
+    Environment,
+    /// The value of a closed recipe, which is evaluated once.
+    Constant(RecipeId),
+    /// The value of closed-world code; or, if that misses, of general code for the same closed term.
+    Try {
+        closed: RecipeId,
+        general: RecipeId,
+    },
+    /// Gives up in closed-world code.
+    Miss,
+    /// A cell with this many fields.
+    Make(Tag, u32),
+    /// This many successors of a numeral.
+    Successors(u64),
+    /// This many cells of one field, each around the last.
+    Wrap(Tag, u64),
+    Call(Entry),
+    /// Remembers the top of the stack, under the next number.
+    Save,
+    Load(u32),
+}

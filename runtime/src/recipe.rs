@@ -1,0 +1,110 @@
+//! Runs recipes: builds the data of a term, and calls compiled code for all its rewriting.
+
+use crate::layout::Tag;
+use crate::machine::{Abort, Job};
+use crate::program::{RecipeId, Step};
+use crate::value::Value;
+
+/// The fields of a binding. `SKIP` leads far up the chain, so that a lookup takes logarithmic time (Myers 1983).
+const VALUE: usize = 0;
+const DEPTH: usize = 1;
+const PARENT: usize = 2;
+const SKIP: usize = 3;
+
+impl Job<'_> {
+    /// Evaluates a recipe in a borrowed environment.
+    pub fn run(self, recipe: RecipeId, environment: Value) -> Result<Value, Abort> {
+        self.machine.poll()?;
+        let heap = &self.machine.heap;
+        let (mut stack, mut saved): (Vec<Value>, Vec<Value>) = (Vec::new(), Vec::new());
+        for &step in self.compiled(self.program.recipe(recipe)?).iter() {
+            let taken = match step {
+                Step::Make(_, fields) => fields as usize,
+                Step::Call(entry) => entry.arity as usize,
+                Step::Successors(_) | Step::Wrap(..) | Step::Save => 1,
+                _ => 0,
+            };
+            let operands = &stack[stack.len() - taken..];
+            let value = match step {
+                Step::Word(word) => Value(word),
+                Step::Descriptor(link) => Value(self.program.address(link) as u64 + 1),
+                Step::Variable(index) => lookup(environment, index).retain(),
+                Step::Environment => environment.retain(),
+                Step::Constant(constant) => self.constant(constant)?.retain(),
+                Step::Try { closed, general } => self.speculate(closed, general)?,
+                Step::Miss => return Err(Abort::Miss),
+                Step::Make(tag, _) => heap.make(tag, operands)?,
+                Step::Successors(count) => {
+                    let sum = heap.add(operands[0], Value::small(count))?;
+                    heap.release(operands[0]);
+                    if sum.is_cell() && self.machine.closed_world.get() {
+                        return Err(Abort::Miss);
+                    }
+                    sum
+                }
+                Step::Wrap(tag, count) => (0..count).try_fold(operands[0], |inner, _| heap.make(tag, &[inner]))?,
+                Step::Call(entry) => self.call(entry, operands)?,
+                Step::Save => {
+                    saved.push(operands[0].retain());
+                    operands[0]
+                }
+                Step::Load(number) => saved[number as usize].retain(),
+            };
+            stack.truncate(stack.len() - taken);
+            stack.push(value);
+        }
+        saved.into_iter().for_each(|value| heap.release(value));
+        Ok(stack[0])
+    }
+
+    /// The borrowed value of a constant, which is evaluated when first needed.
+    pub fn constant(self, recipe: RecipeId) -> Result<Value, Abort> {
+        let known = self.machine.constants.borrow()[recipe.0 as usize];
+        if known != Value::NONE {
+            return Ok(known);
+        }
+        if self.machine.misses.borrow().contains(&recipe.0) {
+            return Err(Abort::Miss);
+        }
+        let result = self.run(recipe, Value::UNIT);
+        match result {
+            Ok(value) => self.machine.constants.borrow_mut()[recipe.0 as usize] = value,
+            Err(Abort::Miss) => drop(self.machine.misses.borrow_mut().insert(recipe.0)),
+            Err(Abort::Stop(_)) => {}
+        }
+        result
+    }
+
+    /// Extends an environment. It consumes both arguments.
+    pub fn bind(self, parent: Value, value: Value) -> Result<Value, Abort> {
+        let skip = |binding: Value| binding.fields().get(SKIP).copied().unwrap_or(binding);
+        let (near, far) = (skip(parent), skip(skip(parent)));
+        let target = if depth(parent) - depth(near) == depth(near) - depth(far) { far } else { parent };
+        Ok(self.machine.heap.make(Tag::BINDING, &[value, Value::small(depth(parent) + 1), parent, target.retain()])?)
+    }
+
+    /// Rules are pure, so an evaluation that misses can start again in general code.
+    fn speculate(self, closed: RecipeId, general: RecipeId) -> Result<Value, Abort> {
+        let outer = self.machine.closed_world.replace(true);
+        let result = self.run(closed, Value::UNIT);
+        self.machine.closed_world.set(outer);
+        if let Err(Abort::Miss) = result {
+            self.machine.leaking.set(true);
+            return self.run(general, Value::UNIT);
+        }
+        result
+    }
+}
+
+fn depth(environment: Value) -> u64 {
+    environment.fields().get(DEPTH).and_then(|depth| depth.as_small()).unwrap_or(0)
+}
+
+fn lookup(mut binding: Value, index: u32) -> Value {
+    let wanted = depth(binding) - u64::from(index);
+    while depth(binding) > wanted {
+        let fields = binding.fields();
+        binding = fields[if depth(fields[SKIP]) >= wanted { SKIP } else { PARENT }];
+    }
+    binding.fields()[VALUE]
+}

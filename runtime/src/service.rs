@@ -1,0 +1,53 @@
+//! The one function through which generated code calls the runtime.
+
+use crate::control::Stop;
+use crate::enter::abort;
+use crate::layout::{MAX_SMALL, Service};
+use crate::machine::{Abort, Job, Machine};
+use crate::program::RecipeId;
+use crate::value::Value;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub(crate) extern "C" fn serve(machine: &Machine, service: Service, a: Value, b: Value, c: Value) -> Value {
+    // SAFETY: generated code runs only inside `Machine::work`, whose job outlives it.
+    let job = unsafe { *machine.job.get().cast::<Job>() };
+    let panicked = |_| Err(Stop::Fault("the runtime or the compiler panicked".into()).into());
+    match catch_unwind(AssertUnwindSafe(|| answer(job, service, a, b, c))).unwrap_or_else(panicked) {
+        Ok(value) => return value,
+        Err(reason) => machine.abort.set(Some(reason)),
+    }
+    // SAFETY: generated code called this function, which now owns nothing.
+    unsafe { abort(machine) }
+}
+
+fn answer(job: Job, service: Service, a: Value, b: Value, c: Value) -> Result<Value, Abort> {
+    let heap = &job.machine.heap;
+    let truth = |holds: bool| Value::small(holds.into());
+    Ok(match service {
+        Service::Poll => job.machine.poll().map(|()| Value::UNIT)?,
+        Service::Refill => heap.refill(a.0 as usize)?,
+        Service::Force => job.constant(RecipeId(a.0 as u32))?,
+        Service::Miss => return Err(Abort::Miss),
+        Service::Recipe => {
+            let environment = job.bind(b.retain(), c.retain())?;
+            let result = job.run(RecipeId((a.0 >> 1) as u32), environment)?;
+            heap.release(environment);
+            result
+        }
+        Service::Fresh => job.machine.fresh_variable(),
+        Service::Equal => truth(job.equal(a, b)?),
+        Service::Mentions => truth(job.mentions(a, b)?),
+        Service::Add => heap.add(a, b)?,
+        Service::Subtract => heap.subtract(a, b)?,
+        Service::Count => a.successors().0.retain(),
+        Service::SmallCount => Value::small(a.successors().0.as_small().unwrap_or(MAX_SMALL)),
+        Service::Base => a.successors().1.retain(),
+        Service::Multiply => {
+            let control = &job.machine.control;
+            heap.numeral(&a.natural().times_unless(&b.natural(), &|| control.check())?)?
+        }
+        Service::Less => truth(a.natural() < b.natural()),
+        Service::Minimum => (if a.natural() < b.natural() { a } else { b }).retain(),
+        Service::Divide => heap.numeral(&a.natural().divide(b.0 >> 1).0)?,
+    })
+}
