@@ -98,6 +98,7 @@ fn everyday_programs_terminate_beside_choice() {
         "ack(0, y) => s(y); ack(s(x), 0) => ack(x, s(0)); ack(s(x), s(y)) => ack(x, ack(s(x), y))",
         "p(s(x)) => x; p(0) => 0; fact(0) => s(0); fact(s(x)) => times(s(x), fact(p(s(x))))",
         "f(f(x)) => f(g(f(x)))",
+        &format!("f(0) => 0; f(s(x)) => f(minus(x, {}0{}))", "s(".repeat(250), ")".repeat(250)),
         GROUPS,
     ];
     for program in programs {

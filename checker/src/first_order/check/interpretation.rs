@@ -4,11 +4,12 @@ use super::{Checked, Comparison, ensure};
 use crate::first_order::certificate::{Interpretation, Row, Semiring};
 use crate::first_order::term::{Node, Term, Terms};
 use crate::first_order::trs::{Rule, Trs};
+use dashu_int::IBig;
 use std::collections::BTreeMap;
 
 /// An affine function: the coefficient of each component of each variable, and under `None` the constant. What is
 /// absent is the zero of the semiring.
-type Affine = BTreeMap<Option<(u32, usize)>, i64>;
+type Affine = BTreeMap<Option<(u32, usize)>, IBig>;
 
 /// Cutting off at zero is not affine, so a left side is bounded from below and a right side from above.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,8 +55,8 @@ pub(super) fn is_monotone(order: &Interpretation) -> bool {
 pub(super) fn compare(terms: &Terms, order: &Interpretation, rule: Rule) -> Checked<Comparison> {
     let left = evaluate(terms, order, rule.left, Bound::Lower)?;
     let right = evaluate(terms, order, rule.right, Bound::Upper)?;
-    let zero = (order.semiring == Semiring::Natural).then_some(0);
-    let at = |affine: &Affine, key| affine.get(&key).copied().or(zero);
+    let zero = (order.semiring == Semiring::Natural).then_some(IBig::ZERO);
+    let at = |affine: &Affine, key| affine.get(&key).or(zero.as_ref()).cloned();
     let weak =
         |(left, right): (&Affine, &Affine)| right.keys().chain([&None]).all(|&key| at(left, key) >= at(right, key));
     let strict = match order.semiring {
@@ -74,7 +75,7 @@ fn evaluate(terms: &Terms, order: &Interpretation, term: Term, bound: Bound) -> 
     let (symbol, arguments) = match terms.node(term) {
         Node::Call(symbol, arguments) => (symbol, arguments),
         &Node::Variable(x) => {
-            return Ok((0..order.dimension).map(|at| Affine::from([(Some((x, at)), i64::from(natural))])).collect());
+            return Ok((0..order.dimension).map(|at| Affine::from([(Some((x, at)), IBig::from(natural))])).collect());
         }
     };
     let mut inputs = Vec::new();
@@ -82,23 +83,25 @@ fn evaluate(terms: &Terms, order: &Interpretation, term: Term, bound: Bound) -> 
         inputs.extend(evaluate(terms, order, argument, bound)?);
     }
     let component = |row: &Row| {
-        let mut sum: Affine = row.constant.map(|constant| (None, constant)).into_iter().collect();
+        let mut sum: Affine = row.constant.map(|constant| (None, constant.into())).into_iter().collect();
         for (factor, input) in
             row.coefficients.iter().zip(&inputs).filter_map(|(&factor, input)| Some((factor?, input)))
         {
-            for (&key, &value) in input {
-                let old = sum.get(&key).copied();
-                let new = match order.semiring {
-                    Semiring::Natural => factor.checked_mul(value).and_then(|new| new.checked_add(old.unwrap_or(0))),
-                    Semiring::MaxPlus => factor.checked_add(value).and_then(|new| old.max(Some(new))),
-                };
-                sum.insert(key, new.ok_or("a value overflows")?);
+            for (&key, value) in input {
+                let old = sum.remove(&key);
+                sum.insert(
+                    key,
+                    match order.semiring {
+                        Semiring::Natural => factor * value + old.unwrap_or_default(),
+                        Semiring::MaxPlus => old.into_iter().fold(factor + value, IBig::max),
+                    },
+                );
             }
         }
         if natural && (bound == Bound::Upper || sum.keys().all(Option::is_none)) {
-            sum.entry(None).and_modify(|constant| *constant = (*constant).max(0));
+            sum.retain(|key, value| key.is_some() || *value > IBig::ZERO);
         }
-        Ok(sum)
+        sum
     };
-    order.symbols.get(symbol).ok_or("a symbol has no interpretation")?.iter().map(component).collect()
+    Ok(order.symbols.get(symbol).ok_or("a symbol has no interpretation")?.iter().map(component).collect())
 }

@@ -12,6 +12,10 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+/// A deeper closed term, such as a large numeral, is taken for a variable. Its value would be costly to encode, and
+/// what holds of a variable holds of it.
+const DEEP: u32 = 16;
+
 /// The interpretations to choose from.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Shape {
@@ -39,7 +43,7 @@ struct UnknownRow {
 }
 
 /// The coefficient of each component of each variable, and under `None` the constant.
-type Affine = BTreeMap<Option<(u32, usize)>, Number>;
+type Affine = BTreeMap<Option<(Term, usize)>, Number>;
 
 impl<'a> Unknowns<'a> {
     pub fn new(formula: &mut Formula, trs: &'a Trs, symbols: &[Symbol], shape: Shape) -> Unknowns<'a> {
@@ -85,16 +89,16 @@ impl<'a> Unknowns<'a> {
         }
         let value: Rc<[Affine]> = match self.terms.node(term) {
             _ if !formula.proceed(1) => vec![Affine::new(); self.shape.dimension].into(),
-            &Node::Variable(x) => {
-                let one = formula.constant(i64::from(self.is_natural()));
-                (0..self.shape.dimension).map(|at| Affine::from([(Some((x, at)), one.clone())])).collect()
-            }
-            Node::Call(symbol, arguments) => {
+            Node::Call(symbol, arguments) if self.terms.variable_bound(term) > 0 || self.terms.depth(term) <= DEEP => {
                 let inputs: Vec<_> =
                     arguments.iter().map(|&argument| self.evaluate(formula, argument, lower)).collect();
                 // A deep term, such as a numeral, needs room to count its symbols.
                 let room = i64::from(self.terms.depth(term));
                 self.symbols[symbol].iter().map(|row| self.combine(formula, row, &inputs, room, lower)).collect()
+            }
+            _ => {
+                let one = formula.constant(i64::from(self.is_natural()));
+                (0..self.shape.dimension).map(|at| Affine::from([(Some((term, at)), one.clone())])).collect()
             }
         };
         self.values.insert((term, lower), Rc::clone(&value));

@@ -25,7 +25,10 @@ use std::rc::Rc;
 /// The steps for each group of symbols that call one another. So no group can spoil the proof of another.
 const GROUP_BUDGET: u64 = 6_000_000;
 /// The further steps for each pair of a group, so that cheap methods succeed at any size.
-const PAIR_BUDGET: u64 = 2_000;
+const PAIR_BUDGET: u64 = 1_000;
+/// The steps for one use of the subterm criterion, and for one graph.
+const SUBTERM_BUDGET: u64 = 100_000;
+const GRAPH_BUDGET: u64 = 1_000_000;
 /// The steps of the search for a short loop, before any costly order is tried.
 const LOOP_BUDGET: u64 = 30_000;
 /// How often the pairs of a cycle are narrowed, how many there may be afterwards, and the size of a narrowed call.
@@ -33,7 +36,8 @@ const NARROWING_ROUNDS: usize = 4;
 const NARROWED_PAIRS: usize = 40;
 const NARROWED_SIZE: u32 = 200;
 
-/// What is tried on a cycle that the graph and the subterm criterion leave, in this order.
+/// What is tried on a cycle that the graph and the subterm criterion leave, in this order. The columns are the
+/// dimension, the ranges of coefficients and of constants, the limit on values, and the steps.
 const TACTICS: &[Tactic] = &[
     order(Semiring::Natural, 1, (0, 1), (0, 1), 4, 400_000),
     Tactic::Loop,
@@ -121,15 +125,15 @@ pub(super) fn proof(trs: &mut Trs, control: &Control) -> Result<Vec<Step>, Stuck
 impl Task {
     fn step(&mut self, trs: &mut Trs, budget: &mut Budget) -> Result<Step, Option<Loop>> {
         let problem = &self.problem;
-        let allowance = PAIR_BUDGET / 4 * problem.pairs.len() as u64;
+        let allowance = PAIR_BUDGET / 2 * problem.pairs.len() as u64;
         if let Some(step) =
-            budget.share(100_000 + allowance, |budget| reduction::subterm(&trs.terms, &problem.pairs, budget))
+            budget.share(SUBTERM_BUDGET + allowance, |budget| reduction::subterm(&trs.terms, &problem.pairs, budget))
         {
             return Ok(step);
         }
         if !self.connected
             && let Some(components) =
-                budget.share(1_000_000 + allowance, |budget| problem.components(&mut trs.terms, Edges::Caps, budget))
+                budget.share(GRAPH_BUDGET + allowance, |budget| problem.components(&mut trs.terms, Edges::Caps, budget))
             && components.first().is_none_or(|first| first.len() < problem.pairs.len())
         {
             return Ok(Step::Split { edges: Edges::Caps, components });

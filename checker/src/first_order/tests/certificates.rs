@@ -81,9 +81,9 @@ fn an_interpretation_must_orient_the_usable_rules() {
         ),
         (
             Natural,
-            [("F", Some(i64::MAX), None), ("s", Some(2), None), ("g", one, one)],
+            [("F", Some(i64::MAX), None), ("s", one, None), ("g", Some(2), None)],
             vec![rule],
-            "a value overflows",
+            "a rule or a pair may increase",
         ),
         (
             MaxPlus,
