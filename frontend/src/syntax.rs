@@ -164,6 +164,11 @@ impl File {
         Span { file: self.id, start, end }
     }
 
+    /// Every spelling in the file.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        self.words.iter().map(|word| &**word)
+    }
+
     /// Every word is less than this.
     pub fn word_count(&self) -> usize {
         self.words.len()

@@ -5,6 +5,10 @@ pub trait Catalog {
     fn sort_profile(&self, sort: SortId) -> &SortProfile;
     fn symbol_profile(&self, symbol: SymbolId) -> &SymbolProfile;
     fn global_profile(&self, global: GlobalId) -> &GlobalProfile;
+
+    fn notation(&self, _head: Head) -> Option<&Notation> {
+        None
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -56,7 +60,7 @@ pub struct SymbolProfile {
     pub output: Type,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     /// Its parameters are those of its sort.
     Constructor(SortId),
@@ -92,6 +96,23 @@ impl SymbolProfile {
     pub fn is_constructor(&self) -> bool {
         matches!(self.role, Role::Constructor(_))
     }
+}
+
+/// Whatever a declaration names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Head {
+    Sort(SortId),
+    Symbol(SymbolId),
+    Global(GlobalId),
+}
+
+/// How the uses of a declaration are written.
+#[derive(Clone, Debug, Default)]
+pub struct Notation {
+    /// The operator that stands between its two explicit arguments.
+    pub infix: Option<(String, Fixity)>,
+    /// Which parameters of an axiom, a definition or a theorem are implicit, up to the last that is.
+    pub implicit: Vec<bool>,
 }
 
 /// How an infix operator groups. A greater precedence binds tighter.

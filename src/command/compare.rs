@@ -71,7 +71,7 @@ fn rows(session: &Session, file: cac_frontend::FileId, mut jobs: Vec<Job>) -> Ve
     jobs.retain(|job| !matches!(job, Job::Item(Item { task: Task::Theorem(_), .. })));
     for (global, id) in session.declared.signature.globals.iter().zip(0..) {
         if global.is_theorem && global.span.file == file {
-            jobs.push(Job::Item(Item { task: Task::Theorem(GlobalId(id)), span: global.span }));
+            jobs.push(Job::Item(Item::new(Task::Theorem(GlobalId(id)), global.span)));
         }
     }
     jobs.sort_by_key(Job::span);

@@ -63,8 +63,11 @@ impl Job {
     /// Makes a job that prints a value print its type.
     pub(super) fn into_check(self) -> Job {
         match self {
-            Job::Item(Item { task: Task::Eval { term, ty }, span }) => {
-                Job::Item(Item { task: Task::Check { term, ty }, span })
+            Job::Item(mut item) => {
+                if let Task::Eval { term, ty } = item.task {
+                    item.task = Task::Check { term, ty };
+                }
+                Job::Item(item)
             }
             Job::Goal(goal) => Job::SortOf(goal.sort, goal.span),
             other => other,

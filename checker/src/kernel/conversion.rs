@@ -230,7 +230,7 @@ impl Typing<'_> {
     }
 
     /// Whether the values of a sort are numerals or constants, and so are cheap to keep as terms.
-    fn is_small(&self, sort: SortId) -> bool {
+    pub fn is_small(&self, sort: SortId) -> bool {
         let sort = &self.signature[sort];
         let is_constant = |constructor: &SymbolId| self.signature[*constructor].inputs.is_empty();
         sort.numeral.is_some() || sort.params.is_empty() && sort.constructors.iter().all(is_constant)

@@ -3,9 +3,10 @@
 use super::term::{Kind, Name, Term};
 use cac_frontend::Span;
 use cac_runtime::catalog::{
-    Catalog, GlobalId, GlobalProfile, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type,
+    Catalog, GlobalId, GlobalProfile, Head, Notation, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type,
 };
 use dashu_int::UBig;
+use rustc_hash::FxHashMap;
 use std::ops::{Deref, Index};
 
 /// The declarations of all loaded files. An id is a position in one of the lists.
@@ -16,6 +17,7 @@ pub struct Signature {
     pub globals: Vec<Global>,
     /// The symbols that only clause 1 of the General Schema accepts. Later ones are proved together with them.
     pub first_order_part: Vec<SymbolId>,
+    pub notations: FxHashMap<Head, Notation>,
 }
 
 #[derive(Clone, Debug)]
@@ -136,5 +138,9 @@ impl Catalog for Signature {
 
     fn global_profile(&self, global: GlobalId) -> &GlobalProfile {
         &self[global]
+    }
+
+    fn notation(&self, head: Head) -> Option<&Notation> {
+        self.notations.get(&head)
     }
 }

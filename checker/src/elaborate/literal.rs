@@ -1,0 +1,120 @@
+//! Numerals and list literals. Each takes the expected sort, and otherwise the fitting sort declared last.
+
+use super::application::Use;
+use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed, WaitingNumeral, error};
+use super::scope::Found;
+use super::solver::{Env, Shape, Stuck};
+use crate::{Kind, Signature, Term};
+use cac_frontend::syntax::{Exprs, Word};
+use cac_frontend::{Code, Span};
+use cac_runtime::catalog::{Head, Numeral, Role, SortId, SymbolId, Type};
+use dashu_int::UBig;
+
+/// The constructors of a sort that has one constant and one `c(itself)`.
+pub(super) fn peano_shape(signature: &Signature, sort: SortId) -> Option<Numeral> {
+    let (zero, successor) = constant_and_other(signature, sort)?;
+    let decimal = signature[zero].name == "0";
+    let fits = signature[sort].params.is_empty() && signature[successor].inputs == [Type::Sort(sort, Vec::new())];
+    fits.then_some(Numeral { zero, successor, decimal })
+}
+
+/// The constructors of a sort that has one constant and one `c(element, itself)`.
+pub(super) fn list_shape(signature: &Signature, sort: SortId) -> Option<(SymbolId, SymbolId)> {
+    let (nil, cons) = constant_and_other(signature, sort)?;
+    let itself = &signature[cons].output;
+    matches!(&signature[cons].inputs[..], [element, rest] if rest == itself && element != itself).then_some((nil, cons))
+}
+
+fn constant_and_other(signature: &Signature, sort: SortId) -> Option<(SymbolId, SymbolId)> {
+    let [first, second] = signature[sort].constructors[..] else { return None };
+    [(first, second), (second, first)].into_iter().find(|&(constant, _)| signature[constant].inputs.is_empty())
+}
+
+impl Elaborator<'_> {
+    #[inline(never)]
+    pub fn numeral(&mut self, digits: Word, expect: Expect, span: Span) -> Elaborating<Typed> {
+        let ty = match expect {
+            Expect::Of(ty) => ty,
+            _ => self.unknown(None, span, "the sort of this numeral", None).1,
+        };
+        match self.solver.head_normal(ty) {
+            (_, Stuck::Blocked) if expect != Expect::Classifier => {
+                let (placeholder, _) = self.solver.placeholder(Env::EMPTY, span);
+                self.numerals.push(WaitingNumeral { digits, placeholder, at: self.sighting(span, ty) });
+                Ok(Typed { term: placeholder.term(), ty })
+            }
+            (shape, _) => {
+                let found = self.numeral_for(digits, shape, span)?;
+                self.conclude(found, Expect::Of(ty), span)
+            }
+        }
+    }
+
+    /// Elaborates the waiting numerals whose sort is now known, or `all` of them.
+    pub fn place_numerals(&mut self, all: bool) -> Elaborating<()> {
+        let context = self.context;
+        for waiting in std::mem::take(&mut self.numerals) {
+            let WaitingNumeral { digits, placeholder, at } = waiting;
+            match self.solver.head_normal(at.ty) {
+                (_, Stuck::Blocked) if !all => self.numerals.push(waiting),
+                (shape, _) => {
+                    self.context = at.context;
+                    let found = self.numeral_for(digits, shape, at.span)?;
+                    self.solver.fill(placeholder, &found.term);
+                    self.conclude(found, Expect::Of(at.ty), at.span)?;
+                }
+            }
+        }
+        self.context = context;
+        Ok(())
+    }
+
+    fn numeral_for(&mut self, digits: Word, expected: Shape, span: Span) -> Elaborating<Typed> {
+        let (signature, digits) = (self.signature, &*self.file[digits]);
+        let spell = |sort: SortId| match signature[sort].numeral {
+            Some(Numeral { decimal: true, .. }) => {
+                Some((sort, Term::new(Kind::Numeral(sort, UBig::from_str_radix(digits, 10).ok()?))))
+            }
+            _ => {
+                let constant = signature[sort].constructors.iter().find(|&&symbol| signature[symbol].name == digits)?;
+                Some((sort, signature.call(*constant, Vec::new(), Vec::new())))
+            }
+        };
+        let named = || match self.scope.find(digits, |meaning| meaning.term) {
+            Found::One(Head::Symbol(symbol)) if let Role::Constructor(sort) = signature[symbol].role => Some(sort),
+            _ => None,
+        };
+        let expected = if let Shape::Sort(sort, _) = expected { spell(sort) } else { None };
+        let Some((sort, term)) = expected.or_else(|| spell(self.scope.numeral.or_else(named)?)) else {
+            let message = "a numeral needs a sort such as `sort nat := 0 | s(nat)`, and none is declared";
+            return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
+        };
+        Ok(Typed { term: self.shared.intern(term), ty: self.solver.algebraic(&Type::Sort(sort, Vec::new()), &[]) })
+    }
+
+    #[inline(never)]
+    pub fn list(&mut self, elements: Exprs, expect: Expect, span: Span) -> Elaborating<Typed> {
+        let signature = self.signature;
+        let expected = match expect {
+            Expect::Of(ty) if let (Shape::Sort(sort, _), _) = self.solver.head_normal(ty) => {
+                list_shape(signature, sort)
+            }
+            _ => None,
+        };
+        let Some((nil, cons)) = expected.or_else(|| list_shape(signature, self.scope.list?)) else {
+            let message = "a list needs a sort such as `sort list[t] := nil | cons(t, list[t])`, and none is declared";
+            return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
+        };
+        let (types, values) =
+            self.instance(&signature[nil], Use { types: None, arguments: &[], expect, name: span, span })?;
+        let ty = self.solver.algebraic(&signature[nil].output, &values);
+        let element = self.solver.algebraic(&signature[cons].inputs[0], &values);
+        let (outcome, mut terms) = (self.anticipate(ty, expect), Vec::new());
+        for &expr in &self.file[elements] {
+            terms.push(self.check(Operand::Expr(expr), element)?);
+        }
+        let empty = signature.call(nil, types.clone(), Vec::new());
+        let term = terms.into_iter().rfold(empty, |rest, first| signature.call(cons, types.clone(), vec![first, rest]));
+        self.confirm(outcome, Typed { term, ty }, expect, span)
+    }
+}

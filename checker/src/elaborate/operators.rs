@@ -1,0 +1,168 @@
+//! Infix operators: grouping by precedence, and choosing among the targets of one operator.
+
+use super::application::Use;
+use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
+use super::scope::{Distance, Operator, Overload, describe, overload};
+use super::solver::Shape;
+use cac_frontend::syntax::{Expr, ExprId, Exprs};
+use cac_frontend::{Code, Diagnostic, Span};
+use cac_runtime::catalog::{Associativity, Fixity, Head, SortId, Type};
+use cac_runtime::stack;
+
+#[derive(Clone, Copy)]
+pub(super) struct Operation {
+    pub operator: ExprId,
+    pub operands: [Operand; 2],
+    pub span: Span,
+}
+
+impl<'a> Elaborator<'a> {
+    /// Turns `a + b * c` into a tree, by the shunting-yard method.
+    #[inline(never)]
+    pub fn group(&mut self, parts: Exprs) -> Elaborating<Operand> {
+        let parts = &self.file[parts];
+        let (mut waiting, mut right) = (Vec::<(Operand, ExprId, Fixity)>::new(), Operand::Expr(parts[0]));
+        for pair in parts[1..].chunks(2) {
+            let fixity = self.fixity(pair[0])?;
+            while let Some(&(left, operator, before)) = waiting.last()
+                && self.binds_first((operator, before), (pair[0], fixity))?
+            {
+                waiting.pop();
+                right = self.combine(left, operator, right);
+            }
+            waiting.push((right, pair[0], fixity));
+            right = Operand::Expr(pair[1]);
+        }
+        Ok(waiting.into_iter().rfold(right, |right, (left, operator, _)| self.combine(left, operator, right)))
+    }
+
+    fn binds_first(&self, (first, a): (ExprId, Fixity), (second, b): (ExprId, Fixity)) -> Elaborating<bool> {
+        if a.precedence != b.precedence {
+            return Ok(a.precedence > b.precedence);
+        }
+        if a.associativity == b.associativity && a.associativity != Associativity::None {
+            return Ok(a.associativity == Associativity::Left);
+        }
+        let (x, y) = (self.spelling(first), self.spelling(second));
+        let message = format!("`{x}` and `{y}` have the same precedence and do not associate: add parentheses");
+        Err(Diagnostic::error(Code::Syntax, self.file.span(second), message).label(self.file.span(first), "").into())
+    }
+
+    fn combine(&mut self, left: Operand, operator: ExprId, right: Operand) -> Operand {
+        self.operations.push(Operation {
+            operator,
+            operands: [left, right],
+            span: self.span(left).to(self.span(right)),
+        });
+        Operand::Operation(self.operations.len() as u32 - 1)
+    }
+
+    fn spelling(&self, operator: ExprId) -> &'a str {
+        let Expr::Name(word) = self.file[operator] else { unreachable!("an operator is parsed as a name") };
+        &self.file[word]
+    }
+
+    pub fn candidates(&self, operator: ExprId) -> Vec<(Operator, Distance)> {
+        self.scope.operators(self.spelling(operator))
+    }
+
+    fn fixity(&self, operator: ExprId) -> Elaborating<Fixity> {
+        let candidates = self.candidates(operator);
+        let Some(&(first, nearest)) = candidates.first() else {
+            return Err(self.unknown_operator(self.spelling(operator), self.file.span(operator)));
+        };
+        match candidates.iter().find(|(other, distance)| *distance == nearest && other.fixity != first.fixity) {
+            Some(&(other, _)) => Err(self.ambiguous(operator, first, other)),
+            None => Ok(first.fixity),
+        }
+    }
+
+    #[inline(never)]
+    pub fn operation(&mut self, position: u32, expect: Expect) -> Elaborating<Typed> {
+        stack::guard()?;
+        let Operation { operator, mut operands, span } = self.operations[position as usize];
+        let head = self.target(operator, &mut operands, expect)?;
+        self.declared(
+            head,
+            false,
+            Use { types: None, arguments: &operands, expect, name: self.file.span(operator), span },
+        )
+    }
+
+    /// What an operator stands for here. An operand that was elaborated to find out is replaced.
+    pub fn target(&mut self, operator: ExprId, operands: &mut [Operand; 2], expect: Expect) -> Elaborating<Head> {
+        let (signature, mut candidates) = (self.signature, self.candidates(operator));
+        let kind = |&(candidate, _): &(Operator, Distance)| overload(signature, candidate.target);
+        let narrow = |candidates: &mut Vec<_>, wanted: &dyn Fn(Overload) -> bool| {
+            let found = candidates.iter().any(|candidate| wanted(kind(candidate)));
+            candidates.retain(|candidate| !found || wanted(kind(candidate)));
+            found
+        };
+        if candidates.len() > 1 {
+            let wants_type = self.wants_type(expect);
+            narrow(&mut candidates, &|kind| (kind == Overload::Sort) == wants_type);
+        }
+        if candidates.iter().any(|candidate| kind(candidate) != kind(&candidates[0])) {
+            let sort = match self.sort_from_result(&candidates, expect) {
+                None => self.sort_from_operands(operands)?.or(self.scope.numeral),
+                sort => sort,
+            };
+            if !narrow(&mut candidates, &|kind| Some(kind) == sort.map(Overload::On)) {
+                narrow(&mut candidates, &|kind| kind == Overload::General);
+            }
+        }
+        match candidates[..] {
+            [(first, nearest), (second, distance), ..] if distance == nearest => {
+                Err(self.ambiguous(operator, first, second))
+            }
+            _ => Ok(candidates[0].0.target),
+        }
+    }
+
+    /// The sort of the left operand, if all the targets are symbols and one alone has the expected output.
+    fn sort_from_result(&mut self, candidates: &[(Operator, Distance)], expect: Expect) -> Option<SortId> {
+        let Expect::Of(ty) = expect else { return None };
+        let (Shape::Sort(expected, _), _) = self.solver.head_normal(ty) else { return None };
+        let mut fitting = candidates.iter().filter(|(candidate, _)| match candidate.target {
+            Head::Symbol(symbol) => !matches!(self.signature[symbol].output, Type::Sort(sort, _) if sort != expected),
+            _ => true,
+        });
+        match (fitting.next().map(|(only, _)| overload(self.signature, only.target)), fitting.next()) {
+            (Some(Overload::On(sort)), None) => Some(sort),
+            _ => None,
+        }
+    }
+
+    /// The sort of the first operand that shows one.
+    fn sort_from_operands(&mut self, operands: &mut [Operand; 2]) -> Elaborating<Option<SortId>> {
+        for operand in operands {
+            let found = self.operand(*operand, Expect::Anything)?;
+            let (shape, _) = self.solver.head_normal(found.ty);
+            self.ready.push((found, self.span(*operand)));
+            *operand = Operand::Ready(self.ready.len() as u32 - 1);
+            if let Shape::Sort(sort, _) = shape {
+                return Ok(Some(sort));
+            }
+        }
+        Ok(None)
+    }
+
+    fn ambiguous(&self, operator: ExprId, first: Operator, second: Operator) -> Failure {
+        let [a, b] = [first, second].map(|candidate| describe(self.signature, candidate.target).0);
+        let message = format!("`{}` is ambiguous: it may stand for `{a}` or for `{b}`", self.spelling(operator));
+        let diagnostic = Diagnostic::error(Code::Scope, self.file.span(operator), message);
+        diagnostic.label(first.span, "declared here").label(second.span, "and here").into()
+    }
+
+    fn unknown_operator(&self, name: &str, span: Span) -> Failure {
+        match self.shared.waiting_operators.get(name) {
+            Some(_) if self.shared.broken_operators.contains(name) => Failure::Silent,
+            Some(&declared) => {
+                let rule = "an operator is visible where the name that it stands for is";
+                let diagnostic = Diagnostic::error(Code::Scope, span, format!("`{name}` is not visible here"));
+                diagnostic.label(declared, "declared here").note(rule).into()
+            }
+            None => error(Code::Scope, span, format!("unknown operator `{name}`")),
+        }
+    }
+}

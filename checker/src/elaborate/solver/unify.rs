@@ -1,0 +1,196 @@
+//! Comparing two values, and solving the unknowns that make them the same.
+//!
+//! Arguments of one head are compared before the head is unfolded, so solutions keep the user's definitions folded.
+
+use super::reduce::{Effort, Stuck};
+use super::{Body, Env, Shape, Solver, Value, Values};
+
+/// The greater of two outcomes is the outcome of both together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Outcome {
+    Same,
+    /// The kernel must decide.
+    Undecided,
+    /// It may be decided once more unknowns are solved.
+    Blocked,
+    Different,
+}
+
+impl Solver<'_> {
+    /// With `guessing`, an unknown function abstracts every occurrence of arguments that are not variables.
+    pub fn unify(&mut self, left: Value, right: Value, guessing: bool) -> Outcome {
+        self.effort = Effort::default();
+        (self.effort.optional, self.effort.guessing) = (true, guessing);
+        match self.compare(left, right) {
+            Outcome::Different if self.effort.inexact => Outcome::Undecided,
+            outcome => outcome,
+        }
+    }
+
+    pub(super) fn compare(&mut self, mut left: Value, mut right: Value) -> Outcome {
+        loop {
+            (left, right) = (self.resolve(left), self.resolve(right));
+            if self.identical(left, right) {
+                return Outcome::Same;
+            }
+            let ((f, xs), (g, ys)) = (self.spine(left), self.spine(right));
+            let (a, b) = (self.shape(f), self.shape(g));
+            if let Some(outcome) = self.flexible((left, a, &xs), (right, b, &ys)) {
+                return outcome;
+            }
+            if !self.may_visit() {
+                return Outcome::Undecided;
+            }
+            let (progress, reducible) = (self.progress(), self.reducible(a) || self.reducible(b));
+            let mut outcome = if xs.len() == ys.len() { self.heads(f, g) } else { Outcome::Different };
+            for (&x, &y) in xs.iter().zip(&ys).rev() {
+                if outcome != Outcome::Different {
+                    outcome = outcome.max(self.compare(x, y));
+                }
+            }
+            let redex = |shape, arguments: &[Value]| matches!(shape, Shape::Lam(..)) && !arguments.is_empty();
+            if outcome != Outcome::Different || !(reducible || redex(a, &xs) || redex(b, &ys)) {
+                return outcome;
+            }
+            let tried = self.trail.len() > progress;
+            self.undo(progress);
+            // A rule before a definition, and a later definition before an earlier one: it may unfold to the other.
+            let right_first = match (a, b) {
+                (Shape::Global(a), Shape::Global(b)) => a < b,
+                _ => matches!(a, Shape::Global(_)),
+            };
+            let mut sides = [(&mut left, f, &xs), (&mut right, g, &ys)];
+            sides.rotate_left(usize::from(right_first));
+            let mut stuck = Some(Stuck::Rigid);
+            for (side, head, arguments) in sides {
+                match self.step(head, !arguments.is_empty()) {
+                    Ok(head) => (*side, stuck) = (self.apply(head, arguments), None),
+                    Err(reason) => stuck = stuck.map(|other| other.max(reason)),
+                }
+                if stuck.is_none() && !matches!((a, b), (Shape::Global(a), Shape::Global(b)) if a == b) {
+                    break;
+                }
+            }
+            match stuck {
+                None => {}
+                Some(Stuck::Rigid) => return Outcome::Different,
+                Some(Stuck::Undecided) if !tried => return Outcome::Undecided,
+                Some(_) => return Outcome::Blocked,
+            }
+        }
+    }
+
+    /// Whether two values are the same term in the same environment.
+    fn identical(&self, left: Value, right: Value) -> bool {
+        left == right
+            || matches!((self.origin(left), self.origin(right)),
+                (Some((a, here)), Some((b, there))) if (here == there || a.loose() == 0) && a == b)
+    }
+
+    fn reducible(&self, head: Shape) -> bool {
+        match head {
+            Shape::Global(global) => self.signature[global].body.is_some(),
+            Shape::Call(symbol, _) => !self.signature[symbol].rules.is_empty() || self.doubtful.contains(&symbol.0),
+            _ => false,
+        }
+    }
+
+    /// The outcome, if an unknown heads either side.
+    fn flexible(&mut self, left: (Value, Shape, &[Value]), right: (Value, Shape, &[Value])) -> Option<Outcome> {
+        let sides = match (left.1, right.1) {
+            (Shape::Meta(m, here), Shape::Meta(n, there)) if m == n => {
+                let matching = std::mem::replace(&mut self.effort.matching, true);
+                let same = left.2.len() == right.2.len()
+                    && self.same_environment(here, there)
+                    && left.2.iter().zip(right.2).all(|(&x, &y)| self.compare(x, y) == Outcome::Same);
+                self.effort.matching = matching;
+                return Some(if same { Outcome::Same } else { Outcome::Blocked });
+            }
+            // The younger unknown goes first, as it is likelier to see the variables of the other.
+            (Shape::Meta(m, _), Shape::Meta(n, _)) if m < n => [(right, left), (left, right)],
+            (Shape::Meta(..), _) | (_, Shape::Meta(..)) => [(left, right), (right, left)],
+            _ => return None,
+        };
+        for ((_, head, arguments), (other, ..)) in sides {
+            if let Shape::Meta(meta, env) = head
+                && !self.effort.matching
+                && self.solve(meta, env, arguments, other)
+            {
+                return Some(Outcome::Same);
+            }
+        }
+        Some(Outcome::Blocked)
+    }
+
+    fn same_environment(&mut self, here: Env, there: Env) -> bool {
+        (self.depth(self.common(here, there))..self.depth(here))
+            .all(|level| self.compare(self.lookup(here, level), self.lookup(there, level)) == Outcome::Same)
+    }
+
+    /// Compares two heads without reducing either.
+    fn heads(&mut self, left: Value, right: Value) -> Outcome {
+        let same = match (self.shape(left), self.shape(right)) {
+            (Shape::Star, Shape::Star) | (Shape::Box, Shape::Box) => true,
+            (Shape::Local(a), Shape::Local(b)) => a == b,
+            (Shape::Global(a), Shape::Global(b)) => a == b,
+            (Shape::Numeral(s, a), Shape::Numeral(t, b)) => {
+                s == t && self.numbers[a as usize] == self.numbers[b as usize]
+            }
+            (Shape::Sort(s, xs), Shape::Sort(t, ys)) if s == t => return self.compare_all(xs, ys),
+            (Shape::Lam(a, f), Shape::Lam(b, g)) | (Shape::Pi(a, f), Shape::Pi(b, g)) => {
+                return match self.compare(a, b) {
+                    Outcome::Different => Outcome::Different,
+                    domains => domains.max(self.compare_bodies(a, f, g)),
+                };
+            }
+            _ => match (self.constructed(left), self.constructed(right)) {
+                (Shape::Call(f, xs), Shape::Call(g, ys)) if f == g => return self.compare_all(xs, ys),
+                _ => false,
+            },
+        };
+        if same { Outcome::Same } else { Outcome::Different }
+    }
+
+    fn compare_bodies(&mut self, domain: Value, left: Body, right: Body) -> Outcome {
+        if let (Body::Constant(left), Body::Constant(right)) = (left, right) {
+            return self.compare(left, right);
+        }
+        let (_, local) = self.bind(Env::EMPTY, self.bound_name(left), domain, None);
+        let variable = self.local(local).value;
+        let (left, right) = (self.instantiate(left, variable), self.instantiate(right, variable));
+        self.compare(left, right)
+    }
+
+    fn compare_all(&mut self, left: Values, right: Values) -> Outcome {
+        let mut outcome = Outcome::Same;
+        for position in 0..left.len() {
+            if outcome != Outcome::Different {
+                outcome = outcome.max(self.compare(self.nth(left, position), self.nth(right, position)));
+            }
+        }
+        outcome
+    }
+
+    /// Whether two values are alike as they stand, with nothing reduced or solved.
+    pub(super) fn alike(&mut self, left: Value, right: Value) -> bool {
+        let (left, right) = (self.resolve(left), self.resolve(right));
+        if self.identical(left, right) {
+            return true;
+        }
+        self.may_visit()
+            && match (self.shape(left), self.shape(right)) {
+                (Shape::App(f, x), Shape::App(g, y)) => self.alike(f, g) && self.alike(x, y),
+                (Shape::Call(f, xs), Shape::Call(g, ys)) => {
+                    f == g && (0..xs.len()).all(|at| self.alike(self.nth(xs, at), self.nth(ys, at)))
+                }
+                (Shape::Meta(m, here), Shape::Meta(n, there)) => m == n && here == there,
+                (Shape::Call(..), _) | (_, Shape::Call(..)) => false,
+                _ => {
+                    let matching = std::mem::replace(&mut self.effort.matching, true);
+                    let outcome = self.heads(left, right);
+                    self.effort.matching = matching;
+                    outcome == Outcome::Same
+                }
+            }
+    }
+}
