@@ -105,7 +105,7 @@ impl<'a> Machine<'a> {
                 }
                 Operation::Return => {
                     let result = self.pop();
-                    self.slots.truncate(base);
+                    self.truncate(base);
                     if self.meter.is_overdrawn() {
                         self.shrink()?;
                     }
@@ -148,7 +148,7 @@ impl<'a> Machine<'a> {
             let Some(callee) = callee else { continue };
             let caller = std::mem::replace(&mut code, callee);
             if tail {
-                self.slots.drain(base..top);
+                self.discard(base, top);
             } else {
                 self.callers.push(Caller { code: caller, next: next as u32, size: (top - base) as u32 });
                 base = top;
@@ -182,11 +182,15 @@ impl<'a> Machine<'a> {
         }
         let arguments = &self.slots[base..];
         for clause in &rules.clauses[first..] {
-            if clause.patterns.iter().all(|(slot, pattern)| pattern.bind(&arguments[*slot], &mut self.bound)) {
-                self.slots.append(&mut self.bound);
+            if clause.bind(arguments, &mut self.bound) {
+                // Here and in `discard`, a few moves are much faster than a call that copies memory.
+                self.bound.reverse();
+                while let Some(value) = self.bound.pop() {
+                    self.slots.push(value);
+                }
                 return Ok(Some(Rc::clone(&clause.code)));
             }
-            self.bound.clear();
+            while self.bound.pop().map(Value::release).is_some() {}
         }
         self.slots.truncate(base + rules.arity);
         Ok(self.build(Head::new(Shape::Symbol(symbol)), base))
@@ -246,6 +250,24 @@ impl<'a> Machine<'a> {
                 self.slots.push(value);
                 Ok(true)
             }
+        }
+    }
+
+    /// Removes the slots from `start` to `end`.
+    #[inline(always)]
+    fn discard(&mut self, start: usize, end: usize) {
+        let kept = self.slots.len() - end;
+        for offset in 0..kept {
+            let value = std::mem::take(&mut self.slots[end + offset]);
+            std::mem::replace(&mut self.slots[start + offset], value).release();
+        }
+        self.truncate(start + kept);
+    }
+
+    #[inline(always)]
+    fn truncate(&mut self, length: usize) {
+        while self.slots.len() > length {
+            self.pop().release();
         }
     }
 

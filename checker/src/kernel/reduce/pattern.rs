@@ -16,48 +16,55 @@ pub enum Pattern {
 
 impl Pattern {
     /// Whether `value` matches. What the pattern binds is added to `bound`, from left to right.
-    #[inline]
+    #[inline(always)]
     pub fn bind(&self, value: &Value, bound: &mut Vec<Value>) -> bool {
         match (self, value) {
-            (Pattern::Variable, _) => {
-                bound.push(value.clone());
-                true
-            }
-            (Pattern::Numeral(numeral), _) => numeral.plainly_equals(value) == Some(true),
             (Pattern::Node(head, patterns), _) => match value.node() {
                 Some((found, parts)) if found == *head => patterns.is_empty() || bind_all(patterns, parts, bound),
                 _ => false,
             },
-            (Pattern::Successor(_, inner), &Value::Small(sort, number)) => {
-                number > 0 && bind_one(inner, Value::Small(sort, number - 1), bound)
+            (Pattern::Numeral(Value::Small(numeral)), Value::Small(small)) => numeral == small,
+            (Pattern::Successor(_, inner), Value::Small(small)) => {
+                small.predecessor().is_some_and(|small| inner.bind_part(&Value::Small(small), bound))
             }
             _ => self.bind_rare(value, bound),
         }
     }
 
+    #[inline(always)]
+    fn bind_part(&self, value: &Value, bound: &mut Vec<Value>) -> bool {
+        if let Pattern::Variable = self {
+            bound.push(value.clone());
+            return true;
+        }
+        self.bind_nested(value, bound)
+    }
+
+    #[inline(never)]
+    fn bind_nested(&self, value: &Value, bound: &mut Vec<Value>) -> bool {
+        self.bind(value, bound)
+    }
+
+    #[inline(never)]
     fn bind_rare(&self, value: &Value, bound: &mut Vec<Value>) -> bool {
         match (self, value, value.node()) {
-            (Pattern::Successor(_, inner), Value::Big(sort, number), _) => {
-                bind_one(inner, Value::numeral(*sort, &number.0 - UBig::ONE), bound)
+            (Pattern::Numeral(numeral), ..) => numeral.plainly_equals(value) == Some(true),
+            (Pattern::Successor(_, inner), Value::Big(big), _) => {
+                inner.bind_part(&Value::numeral(big.sort, &big.number - UBig::ONE), bound)
             }
-            (Pattern::Successor(head, inner), _, Some((found, [part]))) => found == *head && inner.bind(part, bound),
-            (Pattern::Lambda, _, Some((found, _))) if found == Head::new(Shape::Lambda) => {
-                bound.push(value.clone());
-                true
+            (Pattern::Successor(head, inner), _, Some((found, [part]))) => {
+                found == *head && inner.bind_part(part, bound)
             }
+            (Pattern::Lambda, _, Some((found, _))) => {
+                found == Head::new(Shape::Lambda) && Pattern::Variable.bind_part(value, bound)
+            }
+            (Pattern::Variable, ..) => self.bind_part(value, bound),
             _ => false,
         }
     }
 }
 
+#[inline(always)]
 fn bind_all(patterns: &[Pattern], parts: &[Value], bound: &mut Vec<Value>) -> bool {
-    patterns.iter().zip(&parts[parts.len() - patterns.len()..]).all(|(pattern, part)| pattern.bind(part, bound))
-}
-
-fn bind_one(pattern: &Pattern, value: Value, bound: &mut Vec<Value>) -> bool {
-    if let Pattern::Variable = pattern {
-        bound.push(value);
-        return true;
-    }
-    pattern.bind(&value, bound)
+    patterns.iter().zip(&parts[parts.len() - patterns.len()..]).all(|(pattern, part)| pattern.bind_part(part, bound))
 }

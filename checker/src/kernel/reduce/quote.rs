@@ -76,8 +76,8 @@ impl Machine<'_> {
 impl Quoter {
     fn visit(&mut self, machine: &mut Machine, value: Value) -> Result<(), Stop> {
         let term = match &value {
-            Value::Small(sort, number) => Term::new(Kind::Numeral(*sort, (*number).into())),
-            Value::Big(sort, number) => Term::new(Kind::Numeral(*sort, number.0.clone())),
+            Value::Small(small) => Term::new(Kind::Numeral(small.sort(), small.number().into())),
+            Value::Big(big) => Term::new(Kind::Numeral(big.sort, big.number.clone())),
             Value::Variable(variable) => Term::var(self.index(*variable, machine.context)),
             Value::Leaf(head) => match self.leaves.get(&head.shape()) {
                 Some(term) => term.clone(),

@@ -31,6 +31,18 @@ pub struct Clause {
     pub code: Rc<Code>,
 }
 
+impl Clause {
+    #[inline(always)]
+    pub fn bind(&self, arguments: &[Value], bound: &mut Vec<Value>) -> bool {
+        for (slot, pattern) in &self.patterns {
+            if !pattern.bind(&arguments[*slot], bound) {
+                return false;
+            }
+        }
+        true
+    }
+}
+
 impl Rules {
     pub fn new(signature: &Signature, symbol: SymbolId) -> Result<Rules, Stop> {
         let declared = &signature[symbol];

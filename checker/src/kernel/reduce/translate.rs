@@ -1,7 +1,7 @@
 //! From terms to code. Equal subterms under the same binder are computed once, and constant data is built now.
 
 use super::code::{Binder, Code, Instruction, Operand, Operation};
-use super::value::{Head, Shape, Value};
+use super::value::{Head, Shape, Small, Value};
 use crate::kernel::signature::Signature;
 use crate::kernel::term::{Index, Kind, Term};
 use cac_runtime::catalog::{Role, SymbolId};
@@ -127,7 +127,9 @@ impl<'a> Translator<'a> {
     /// Whether a symbol is the successor of a sort of numerals, or else its zero.
     pub fn numeral_constructor(&self, symbol: SymbolId) -> Option<Option<Value>> {
         let Role::Constructor(sort) = self.signature[symbol].role else { return None };
-        self.signature[sort].numeral.map(|numeral| (symbol == numeral.zero).then_some(Value::Small(sort, 0)))
+        self.signature[sort]
+            .numeral
+            .map(|numeral| (symbol == numeral.zero).then_some(Value::Small(Small::new(sort, 0))))
     }
 
     fn variable(&self, index: u32) -> Result<Place, Stop> {

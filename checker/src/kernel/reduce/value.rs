@@ -8,32 +8,36 @@ use dashu_int::ops::BitTest;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-/// Two words. The head of a node lies beside its pointer, so a pattern that fails reads no memory.
+/// Two words. Each variant holds one word and no more, which lets a value travel in two registers.
 #[derive(Clone, Default)]
 pub enum Value {
     /// A slot that is not filled yet, or whose value has moved on.
     #[default]
     Empty,
     Variable(Variable),
-    Small(SortId, u64),
-    /// Always above `u64::MAX`.
-    Big(SortId, Rc<Big>),
+    Small(Small),
+    /// A numeral too large for [`Small`].
+    Big(Rc<Big>),
     /// The first part of a closure. The others are what it captures.
     Binder(Rc<Binder>),
     Leaf(Head),
-    One(Head, Rc<Parts<[Value; 1]>>),
-    Two(Head, Rc<Parts<[Value; 2]>>),
-    Three(Head, Rc<Parts<[Value; 3]>>),
-    Many(Head, Rc<Parts<Box<[Value]>>>),
+    One(Rc<Node<[Value; 1]>>),
+    Two(Rc<Node<[Value; 2]>>),
+    Three(Rc<Node<[Value; 3]>>),
+    Many(Rc<Node<Box<[Value]>>>),
 }
 
 /// The variables of a goal's context have their indices as numbers. Each later number is used for one opened binder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variable(pub u64);
 
-/// A [`Shape`] in half a word.
+/// A numeral: its sort in the upper half of a word, and its number in the lower.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Head(u32);
+pub struct Small(u64);
+
+/// A [`Shape`] in a word.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Head(u64);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Shape {
@@ -49,6 +53,25 @@ pub enum Shape {
     Pi,
 }
 
+impl Small {
+    pub fn new(sort: SortId, number: u32) -> Small {
+        Small(u64::from(sort.0) << 32 | u64::from(number))
+    }
+
+    pub fn sort(self) -> SortId {
+        SortId((self.0 >> 32) as u32)
+    }
+
+    pub fn number(self) -> u32 {
+        self.0 as u32
+    }
+
+    #[inline]
+    pub fn predecessor(self) -> Option<Small> {
+        (self.number() > 0).then(|| Small(self.0 - 1))
+    }
+}
+
 impl Head {
     pub const fn new(shape: Shape) -> Head {
         let (id, tag) = match shape {
@@ -61,11 +84,11 @@ impl Head {
             Shape::Lambda => (0, 6),
             Shape::Pi => (0, 7),
         };
-        Head(id * 8 + tag)
+        Head(id as u64 * 8 + tag)
     }
 
     pub fn shape(self) -> Shape {
-        let id = self.0 / 8;
+        let id = (self.0 / 8) as u32;
         match self.0 % 8 {
             0 => Shape::Symbol(SymbolId(id)),
             1 => Shape::Sort(SortId(id)),
@@ -83,27 +106,27 @@ impl Value {
     /// A node whose parts are taken from `stack`, from `start` on.
     #[inline]
     pub fn build(head: Head, stack: &mut Vec<Value>, start: usize) -> Value {
-        fn pop<const N: usize>(stack: &mut Vec<Value>) -> Rc<Parts<[Value; N]>> {
+        fn pop<const N: usize>(head: Head, stack: &mut Vec<Value>) -> Rc<Node<[Value; N]>> {
             let mut parts = [const { Value::Empty }; N];
             parts.iter_mut().rev().for_each(|part| *part = stack.pop().unwrap_or_default());
-            Parts::new(parts)
+            Node::new(head, parts)
         }
         match stack.len() - start {
             0 => Value::Leaf(head),
-            1 => Value::One(head, pop(stack)),
-            2 => Value::Two(head, pop(stack)),
-            3 => Value::Three(head, pop(stack)),
-            _ => Value::Many(head, Parts::new(stack.drain(start..).collect())),
+            1 => Value::One(pop(head, stack)),
+            2 => Value::Two(pop(head, stack)),
+            3 => Value::Three(pop(head, stack)),
+            _ => Value::Many(Node::new(head, stack.drain(start..).collect())),
         }
     }
 
     pub fn numeral(sort: SortId, number: UBig) -> Value {
-        match u64::try_from(&number) {
-            Ok(small) => Value::Small(sort, small),
+        match u32::try_from(&number) {
+            Ok(small) => Value::Small(Small::new(sort, small)),
             Err(_) => {
-                let big = Big(number);
+                let big = Big { sort, number };
                 memory::count(big.bytes());
-                Value::Big(sort, Rc::new(big))
+                Value::Big(Rc::new(big))
             }
         }
     }
@@ -112,10 +135,10 @@ impl Value {
     #[inline]
     pub fn successor(self, successor: Head) -> Value {
         match self {
-            Value::Small(sort, number) if number < u64::MAX => Value::Small(sort, number + 1),
-            Value::Small(sort, number) => Value::numeral(sort, UBig::from(number) + UBig::ONE),
-            Value::Big(sort, number) => Value::numeral(sort, &number.0 + UBig::ONE),
-            stuck => Value::One(successor, Parts::new([stuck])),
+            Value::Small(small) if small.number() < u32::MAX => Value::Small(Small(small.0 + 1)),
+            Value::Small(small) => Value::numeral(small.sort(), UBig::from(small.number()) + UBig::ONE),
+            Value::Big(big) => Value::numeral(big.sort, &big.number + UBig::ONE),
+            stuck => Value::One(Node::new(successor, [stuck])),
         }
     }
 
@@ -123,10 +146,10 @@ impl Value {
     pub fn node(&self) -> Option<(Head, &[Value])> {
         Some(match self {
             Value::Leaf(head) => (*head, &[]),
-            Value::One(head, parts) => (*head, &parts.0),
-            Value::Two(head, parts) => (*head, &parts.0),
-            Value::Three(head, parts) => (*head, &parts.0),
-            Value::Many(head, parts) => (*head, &parts.0),
+            Value::One(node) => (node.head, &node.parts),
+            Value::Two(node) => (node.head, &node.parts),
+            Value::Three(node) => (node.head, &node.parts),
+            Value::Many(node) => (node.head, &node.parts),
             _ => return None,
         })
     }
@@ -151,11 +174,19 @@ impl Value {
     #[inline]
     pub fn owners(&self) -> usize {
         match self {
-            Value::One(_, parts) => Rc::strong_count(parts),
-            Value::Two(_, parts) => Rc::strong_count(parts),
-            Value::Three(_, parts) => Rc::strong_count(parts),
-            Value::Many(_, parts) => Rc::strong_count(parts),
+            Value::One(node) => Rc::strong_count(node),
+            Value::Two(node) => Rc::strong_count(node),
+            Value::Three(node) => Rc::strong_count(node),
+            Value::Many(node) => Rc::strong_count(node),
             _ => 0,
+        }
+    }
+
+    /// Drops a value, without a call if it holds no memory.
+    #[inline(always)]
+    pub fn release(self) {
+        if let Value::Empty | Value::Variable(_) | Value::Small(_) | Value::Leaf(_) = self {
+            std::mem::forget(self);
         }
     }
 
@@ -163,8 +194,8 @@ impl Value {
     #[inline]
     pub fn plainly_equals(&self, other: &Value) -> Option<bool> {
         Some(match (self, other) {
-            (Value::Small(sort, left), Value::Small(other, right)) => sort == other && left == right,
-            (Value::Big(sort, left), Value::Big(other, right)) => sort == other && left.0 == right.0,
+            (Value::Small(left), Value::Small(right)) => left == right,
+            (Value::Big(left), Value::Big(right)) => left == right,
             (Value::Variable(left), Value::Variable(right)) => left == right,
             _ => match self.node().zip(other.node()) {
                 Some(((head, left), (other, right))) if head == other => {
@@ -176,14 +207,18 @@ impl Value {
     }
 }
 
-/// The two counts of an `Rc`, and the allocator's own word, rounded up.
+/// The two counts of an `Rc`, the head, and the allocator's own word.
 const OVERHEAD: usize = 32;
 
-pub struct Big(pub UBig);
+#[derive(PartialEq)]
+pub struct Big {
+    pub sort: SortId,
+    pub number: UBig,
+}
 
 impl Big {
     fn bytes(&self) -> isize {
-        (2 * OVERHEAD + self.0.bit_len() / 8) as isize
+        (2 * OVERHEAD + self.number.bit_len() / 8) as isize
     }
 }
 
@@ -193,28 +228,31 @@ impl Drop for Big {
     }
 }
 
-pub struct Parts<T: AsMut<[Value]>>(T);
+pub struct Node<T: AsMut<[Value]>> {
+    head: Head,
+    parts: T,
+}
 
-impl<T: AsMut<[Value]>> Parts<T> {
+impl<T: AsMut<[Value]>> Node<T> {
     #[inline]
-    fn new(parts: T) -> Rc<Parts<T>> {
-        let mut parts = Parts(parts);
-        memory::count(parts.bytes());
-        Rc::new(parts)
+    fn new(head: Head, parts: T) -> Rc<Node<T>> {
+        let mut node = Node { head, parts };
+        memory::count(node.bytes());
+        Rc::new(node)
     }
 
     #[inline]
     fn bytes(&mut self) -> isize {
-        let inside = size_of_val(self.0.as_mut());
+        let inside = size_of_val(self.parts.as_mut());
         (inside + if inside == size_of::<T>() { OVERHEAD } else { 2 * OVERHEAD }) as isize
     }
 }
 
-impl<T: AsMut<[Value]>> Drop for Parts<T> {
+impl<T: AsMut<[Value]>> Drop for Node<T> {
     #[inline]
     fn drop(&mut self) {
         memory::count(-self.bytes());
-        for part in self.0.as_mut().iter_mut().map(std::mem::take) {
+        for part in self.parts.as_mut().iter_mut().map(std::mem::take) {
             if part.owners() == 1 {
                 free(part);
             }
