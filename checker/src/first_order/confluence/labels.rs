@@ -1,7 +1,7 @@
 //! Decreasing diagrams by rule labelling (van Oostrom), for linear rules.
 //!
-//! Each rule gets a number. After a peak with labels α and β, the side reached by α may take steps below α, then one
-//! step up to β, then steps below either. The other side likewise, and the two must meet.
+//! Each rule gets a number. After a peak with labels α and β, the side reached by α may take steps below α, then
+//! one step up to β, then steps below either. The other side likewise, and the two must meet.
 
 use super::peaks::{self, Peak};
 use crate::first_order::budget::Budget;
