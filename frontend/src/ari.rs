@@ -9,6 +9,7 @@
 //!
 //! A name that is neither declared nor bound is a rule variable. `|x|` is another spelling of `x`.
 
+use crate::source::UNDECODED;
 use crate::{Code, Diagnostic, FileId, Span};
 use std::collections::HashMap;
 
@@ -115,6 +116,9 @@ impl<'a> Expression<'a> {
 
     fn name(&self) -> Parsed<Name> {
         match self.shape {
+            Shape::Word(text) | Shape::Quoted(text) if text.contains(UNDECODED) => {
+                fail(Code::Syntax, self.span, "this name cannot be read")
+            }
             Shape::Word(text) | Shape::Quoted(text) => Ok(Name { text: text.to_owned(), span: self.span }),
             Shape::List(_) => fail(Code::Syntax, self.span, "expected a name, found a list"),
         }
