@@ -121,7 +121,7 @@ pub enum Property {
 pub struct Options {
     /// List what each theorem rests on
     #[arg(long)]
-    pub assumptions: bool,
+    assumptions: bool,
     /// Reject a theorem that rests on any assumption
     #[arg(long)]
     deny_assumptions: bool,
@@ -215,7 +215,8 @@ pub enum ColourChoice {
 impl Options {
     pub fn settings(&self) -> Settings {
         let settings = self.evaluation.settings(&self.loading);
-        Settings { deny_warnings: self.deny_warnings, deny_assumptions: self.deny_assumptions, ..settings }
+        let Options { assumptions, deny_assumptions, deny_warnings, .. } = *self;
+        Settings { list_assumptions: assumptions, deny_assumptions, deny_warnings, ..settings }
     }
 }
 

@@ -6,8 +6,7 @@ use crate::engines::{Choice, Digest, Engine, Evaluator};
 use crate::report::{Failure, Report};
 use crate::session::{Job, Mode, Session, Work};
 use cac_checker::elaborate::{Item, Task};
-use cac_frontend::{Code, Diagnostic};
-use cac_runtime::catalog::GlobalId;
+use cac_frontend::{Code, Diagnostic, FileId};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::Style;
 use std::io;
@@ -67,13 +66,10 @@ fn table(session: &Session, work: Work, report: &mut Report) -> Result<(), Failu
 }
 
 /// The jobs of a file, and also those of its theorems that loading had to check.
-fn rows(session: &Session, file: cac_frontend::FileId, mut jobs: Vec<Job>) -> Vec<Job> {
+fn rows(session: &Session, file: FileId, mut jobs: Vec<Job>) -> Vec<Job> {
     jobs.retain(|job| !matches!(job, Job::Item(Item { task: Task::Theorem(_), .. })));
-    for (global, id) in session.declared.signature.globals.iter().zip(0..) {
-        if global.is_theorem && global.span.file == file {
-            jobs.push(Job::Item(Item::new(Task::Theorem(GlobalId(id)), global.span)));
-        }
-    }
+    let item = |theorem| Item::new(Task::Theorem(theorem), session.declared.signature[theorem].span);
+    jobs.extend(session.theorems(file).into_iter().map(item).map(Job::Item));
     jobs.sort_by_key(Job::span);
     jobs
 }

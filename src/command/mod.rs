@@ -3,6 +3,8 @@
 mod args;
 mod compare;
 mod console;
+mod explain;
+mod prove;
 mod repl;
 mod run;
 mod watch;
@@ -59,10 +61,10 @@ fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
             limited(&loading, console, |control| compare::run(&files, &loading, &passes, control, console))
         }
         Command::Repl { files, loading, evaluation } => repl::run(&files, &loading, &evaluation, console),
-        Command::Explain { .. } | Command::Prove { .. } => {
-            let error = Diagnostic::unplaced(Code::Internal, "this command is not connected yet");
-            Err(Report::new(&mut console.clone(), false).fail(&Sources::default(), error))
+        Command::Explain { file, symbol, loading } => {
+            limited(&loading, console, |control| explain::run(&file, &symbol, &loading, control, console))
         }
+        Command::Prove { property, file, loading } => prove::run(property, &file, &loading, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "cac", &mut script);

@@ -19,10 +19,13 @@ pub enum Job {
     SortOf(SortId, Span),
 }
 
-/// What becomes of an `eval`, a `check` or a REC goal once it is found well typed.
+/// How much of a file is done. Its imports are always checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
+    /// Its sorts are checked and its rules typed, and no more. Nothing may then be evaluated.
+    Rules,
     Check,
+    /// Its results are printed too.
     Run,
 }
 

@@ -3,6 +3,7 @@
 //! [`Session::prepare`] turns a source and its imports into declarations and a list of independent jobs, and
 //! [`Session::perform`] does the jobs. Both must be called on a deep stack.
 
+mod assumptions;
 mod job;
 mod modules;
 mod perform;
@@ -31,6 +32,7 @@ pub struct Settings {
     pub strict: bool,
     pub deny_warnings: bool,
     pub deny_assumptions: bool,
+    pub list_assumptions: bool,
     /// One for each core, if absent.
     pub jobs: Option<NonZeroUsize>,
 }
@@ -88,8 +90,10 @@ impl Session {
 
     /// Adds the declarations of `input` to those in scope, and does its jobs.
     pub fn load(&mut self, input: Input, mode: Mode, report: &mut Report) -> Result<(), Failure> {
-        let work = self.prepare(input, mode, report)?;
-        self.perform(work, mode, report)
+        let mut work = self.prepare(input, mode, report)?;
+        let listing = self.audit(&mut work, report)?;
+        self.perform(work, mode, report)?;
+        self.list(&listing, report)
     }
 
     /// As [`Session::load`], but after a failure nothing has changed.
@@ -107,7 +111,7 @@ impl Session {
             Format::Ari => "an `.ari` problem has nothing to run or to check: use `cac prove`",
             _ if self.declared.specification.is_some() => "nothing can be added to a REC specification",
             Format::Rec => return self.prepare_specification(input, mode, report),
-            Format::Cac => return self.prepare_root(input, report),
+            Format::Cac => return self.prepare_module(input, mode, &mut Chain::default(), report),
         };
         let error = Diagnostic::unplaced(Code::Import, format!("cannot load {}: {cause}", input.name));
         Err(report.fail(&self.sources, error))

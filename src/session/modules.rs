@@ -11,11 +11,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 impl Session {
-    pub(super) fn prepare_root(&mut self, input: Input, report: &mut Report) -> Result<Work, Failure> {
-        self.prepare_module(input, &mut Chain::default(), report)
-    }
-
-    fn prepare_module(&mut self, input: Input, chain: &mut Chain, report: &mut Report) -> Result<Work, Failure> {
+    pub(super) fn prepare_module(
+        &mut self,
+        input: Input,
+        mode: Mode,
+        chain: &mut Chain,
+        report: &mut Report,
+    ) -> Result<Work, Failure> {
         let file = self.sources.add(input.name, input.text);
         let (syntax, diagnostics) = timed(&mut self.times.parse, || cac_frontend::parse(file, self.sources.text(file)));
         chain.0.push((input.origin, file));
@@ -34,7 +36,7 @@ impl Session {
             return report.extend(&self.sources, diagnostics).and(Err(failure));
         }
         report.listener.progress(self.sources.name(file), 0, 0);
-        Ok(self.elaborate(&syntax, diagnostics))
+        Ok(self.elaborate(&syntax, mode, diagnostics))
     }
 
     fn import(
@@ -53,17 +55,19 @@ impl Session {
         let input = chain.admit(&self.sources, &origin, import.span).and_then(|()| found.open(import.span));
         let input = input.map_err(|error| report.fail(&self.sources, *error))?;
         let importer = mem::take(&mut self.declared.scope);
-        let checked =
-            self.prepare_module(input, chain, report).and_then(|work| self.perform(work, Mode::Check, report));
+        let checked = self
+            .prepare_module(input, Mode::Check, chain, report)
+            .and_then(|work| self.perform(work, Mode::Check, report));
         let scope = mem::replace(&mut self.declared.scope, importer);
         let module = checked.map(|()| Arc::new(scope));
         self.declared.modules.insert(origin, module.clone());
         module
     }
 
-    pub(super) fn elaborate(&mut self, syntax: &File, mut diagnostics: Vec<Diagnostic>) -> Work {
+    pub(super) fn elaborate(&mut self, syntax: &File, mode: Mode, mut diagnostics: Vec<Diagnostic>) -> Work {
         let super::Declared { signature, scope, .. } = &mut self.declared;
-        let options = elaborate::Options { strict: self.settings.strict, ..Default::default() };
+        let options =
+            elaborate::Options { strict: self.settings.strict, rules_only: mode == Mode::Rules, ..Default::default() };
         let elaborated = timed(&mut self.times.check, || {
             elaborate::elaborate(signature, scope, syntax, &mut *self.engine, &self.control, options)
         });

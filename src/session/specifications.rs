@@ -3,7 +3,9 @@
 use super::{Chain, Job, Mode, Session, Work, timed};
 use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
-use cac_checker::{rec, validate};
+use cac_checker::prove::{self, Claim, Terms};
+use cac_checker::rec;
+use cac_checker::validate::{self, Shown};
 use cac_frontend::rec::Spec;
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{SortId, SymbolId};
@@ -67,11 +69,25 @@ impl Session {
         Ok(header)
     }
 
-    /// The one warning about the rules. No theorem rests on them, so a run does not wait for proofs.
-    fn unproved(&mut self, symbols: &[SymbolId], _mode: Mode, header: Span) -> Option<Diagnostic> {
-        let signature = &self.declared.signature;
-        let message = "termination and confluence are not checked; `cac prove` tries to prove them";
-        let has_rules = symbols.iter().any(|&symbol| !signature[symbol].rules.is_empty());
-        has_rules.then(|| Diagnostic::warning(Code::Termination, header, message))
+    /// The one warning about the rules. No theorem rests on them, so a run does not wait for a search.
+    fn unproved(&mut self, symbols: &[SymbolId], mode: Mode, header: Span) -> Option<Diagnostic> {
+        let mode = if mode == Mode::Run && self.settings.deny_warnings { Mode::Check } else { mode };
+        let (signature, control) = (&self.declared.signature, &self.control);
+        let proved = |claim| prove::signature(claim, signature, Terms::FirstOrder, control).holds == Some(true);
+        let shown = timed(&mut self.times.check, || match mode {
+            Mode::Rules => None,
+            Mode::Check => {
+                Some(Shown { termination: proved(Claim::Termination), confluence: proved(Claim::Confluence) })
+            }
+            Mode::Run => Some(validate::briefly(signature, symbols, control)),
+        })?;
+        let (code, subject) = match (shown.termination, shown.confluence) {
+            (true, true) => return None,
+            (true, false) => (Code::Confluence, "confluence is"),
+            (false, true) => (Code::Termination, "termination is"),
+            (false, false) => (Code::Termination, "termination and confluence are"),
+        };
+        let advice = if mode == Mode::Run { "tries harder" } else { "says why" };
+        Some(Diagnostic::warning(code, header, format!("{subject} not proved; `cac prove` {advice}")))
     }
 }

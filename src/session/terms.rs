@@ -14,7 +14,7 @@ impl Session {
         let Some(scope) = &self.declared.specification else {
             let (syntax, diagnostics) = cac_frontend::parse_term(file, text);
             report.extend(&self.sources, diagnostics)?;
-            return Ok(self.elaborate(&syntax, Vec::new()));
+            return Ok(self.elaborate(&syntax, Mode::Check, Vec::new()));
         };
         let (spec, diagnostics) = cac_frontend::rec::parse_goal(file, text);
         report.extend(&self.sources, diagnostics)?;
@@ -49,7 +49,7 @@ impl Session {
         }
         let file = self.sources.add("<terms>", text);
         let (syntax, diagnostics) = cac_frontend::parse(file, self.sources.text(file));
-        let Work { jobs, diagnostics, .. } = self.elaborate(&syntax, diagnostics);
+        let Work { jobs, diagnostics, .. } = self.elaborate(&syntax, Mode::Check, diagnostics);
         report.extend(&self.sources, diagnostics)?;
         let [Job::Item(item @ Item { task: Task::Assert { .. }, .. })] = &jobs[..] else {
             return Err(report.fail(&self.sources, Diagnostic::unplaced(Code::Syntax, "expected two terms")));

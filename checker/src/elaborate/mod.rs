@@ -51,7 +51,9 @@ pub fn elaborate(
     let mut session = Session::new(signature, scope, file, engine, options);
     session.prepare_names();
     session.symbols(control);
-    session.globals();
+    if !options.rules_only {
+        session.globals();
+    }
     session.finish()
 }
 
@@ -61,6 +63,8 @@ pub struct Options {
     pub strict: bool,
     /// Fill [`Elaborated::occurrences`].
     pub record: bool,
+    /// Stop once the rules are typed, without validating them. Nothing may then be evaluated.
+    pub rules_only: bool,
 }
 
 #[derive(Debug, Default)]

@@ -38,7 +38,7 @@ impl Session<'_> {
         for (&(id, _), rules) in functions.iter().zip(rules) {
             self.signature[id].rules = rules.unwrap_or_default();
         }
-        if sorts_are_sound && !self.halted() && !functions.is_empty() {
+        if sorts_are_sound && !self.halted() && !functions.is_empty() && !self.shared.options.rules_only {
             let new: Vec<_> = functions.iter().map(|&(id, _)| id).collect();
             let diagnostics = validate::rules(self.signature, &new, validate::Options { strict, control });
             sound &= self.report_all(diagnostics);

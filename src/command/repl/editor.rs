@@ -33,11 +33,11 @@ impl Editor {
         Ok(Editor { lines, history, ahead: None })
     }
 
-    /// Sets the names that Tab completes.
-    pub fn offer(&mut self, mut names: Vec<String>) {
-        names.sort();
-        names.dedup();
-        self.lines.set_helper(Some(Names(names)));
+    /// Sets the names that Tab completes, where there is a Tab key.
+    pub fn offer(&mut self, names: impl FnOnce() -> Vec<String>) {
+        if io::stdin().is_terminal() {
+            self.lines.set_helper(Some(Names(names())));
+        }
     }
 
     /// The next entry, or `None` at the end of input. Ctrl-C drops the entry that is being typed.
@@ -102,7 +102,7 @@ impl Drop for Editor {
     }
 }
 
-/// The declared names, sorted.
+/// The names in scope.
 struct Names(Vec<String>);
 
 impl Completer for Names {

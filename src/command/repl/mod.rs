@@ -8,7 +8,7 @@ use super::watch::{self, Watch};
 use crate::engines::Engine;
 use crate::files::{Format, Input};
 use crate::report::{Failure, Report};
-use crate::session::{Mode, Session};
+use crate::session::{Declared, Mode, Session};
 use cac_frontend::{Code, Diagnostic, FileId, Sources};
 use cac_runtime::control::Control;
 use cac_runtime::stack;
@@ -64,15 +64,8 @@ impl Repl {
         for path in files {
             self.attempt(|repl, report| repl.load(path.clone(), report))?;
         }
-        let mut offered = None;
         loop {
-            let signature = &self.session.declared.signature;
-            let size = Some((signature.sorts.len(), signature.symbols.len(), signature.globals.len()));
-            if std::mem::replace(&mut offered, size) != size {
-                let (sorts, symbols, globals) = (&signature.sorts, &signature.symbols, &signature.globals);
-                let names = sorts.iter().map(|sort| &sort.name).chain(symbols.iter().map(|symbol| &symbol.name));
-                editor.offer(names.chain(globals.iter().map(|global| &global.name)).cloned().collect());
-            }
+            editor.offer(|| self.names());
             let Some(entry) = editor.entry(|text| self.is_unfinished(text)).map_err(&mut broken)? else { break };
             let entry = entry.trim();
             let (word, argument) = entry.split_once(char::is_whitespace).unwrap_or((entry, ""));
@@ -163,6 +156,14 @@ impl Repl {
             Engine::Native => "-- the engine is native",
             Engine::Interpreter => "-- the engine is interp",
         })
+    }
+
+    fn names(&self) -> Vec<String> {
+        let Declared { signature, scope, specification, .. } = &self.session.declared;
+        match specification {
+            Some(_) => signature.symbols.iter().map(|symbol| symbol.name.clone()).collect(),
+            None => scope.names().into_iter().map(String::from).collect(),
+        }
     }
 
     fn input(&self, text: &str, report: &mut Report) -> Result<Input, Failure> {
