@@ -3,9 +3,10 @@
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::show::{self, Binders};
 use cac_checker::{Context, Engine as Normaliser, Signature, Term};
+use cac_compiler::{Auto, Chosen, Native, Options};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
-use cac_runtime::print::{Spelling, Style};
+use cac_runtime::print::{self, Spelling, Style};
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -36,17 +37,25 @@ pub const DISAGREEMENT: &str = "native code and the interpreter disagree";
 
 /// The names that `--no-opt` takes.
 pub fn passes() -> impl Iterator<Item = &'static str> {
-    ["numerals"].into_iter()
+    cac_compiler::PASSES.into_iter()
 }
 
 impl Choice {
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        for name in &self.disabled {
+            options.disable(name);
+        }
+        options
+    }
+
     /// An engine for the current thread.
     pub fn start(&self, control: &Arc<Control>) -> Box<dyn Evaluator> {
         let interpreter = || Interpreter::new(Arc::clone(control));
         let chosen: Box<dyn Evaluator> = match self.engine {
             Engine::Interpreter => return Box::new(interpreter()),
-            // Until the compiler is connected here, every choice is the interpreter.
-            Engine::Native | Engine::Auto => Box::new(interpreter()),
+            Engine::Native => Box::new(Native::new(Arc::clone(control), self.options())),
+            Engine::Auto => Box::new(Auto::new(Arc::clone(control), self.options())),
         };
         if self.verify { Box::new(Verified { chosen, witness: interpreter() }) } else { chosen }
     }
@@ -67,6 +76,34 @@ pub trait Evaluator: Normaliser {
 type Written = Result<(), Stop>;
 
 impl Evaluator for Interpreter {}
+
+impl Evaluator for Native {
+    fn write(&mut self, signature: &Signature, term: &Term, ty: &Term, style: Style, out: &mut dyn Write) -> Written {
+        let (forms, root) = self.normal_form(signature, &[], term, ty)?;
+        print::write(&forms, root, signature, style, out)
+    }
+
+    fn write_rec(&mut self, signature: &Signature, term: &Term, sort: SortId, out: &mut dyn Write) -> Written {
+        Native::write_rec(self, signature, term, sort, out)
+    }
+}
+
+impl Evaluator for Auto {
+    fn write(&mut self, signature: &Signature, term: &Term, ty: &Term, style: Style, out: &mut dyn Write) -> Written {
+        self.choose(|engine| evaluator(engine).write(signature, term, ty, style, out))
+    }
+
+    fn write_rec(&mut self, signature: &Signature, term: &Term, sort: SortId, out: &mut dyn Write) -> Written {
+        self.choose(|engine| evaluator(engine).write_rec(signature, term, sort, out))
+    }
+}
+
+fn evaluator(chosen: Chosen<'_>) -> &mut dyn Evaluator {
+    match chosen {
+        Chosen::Interpreter(interpreter) => interpreter,
+        Chosen::Native(native) => native,
+    }
+}
 
 /// Asks both engines. Every answer that it gives, and all that it prints, is the interpreter's.
 struct Verified {

@@ -9,7 +9,7 @@ use crate::value::{Value, WordMap};
 use std::io::Write;
 
 const BUFFER: usize = 128 << 10;
-const SEPARATOR: &[u8] = b", ";
+const SEPARATOR: &[u8] = b",";
 
 pub(crate) fn write(job: Job, value: Value, sort: SortId, out: &mut dyn Write) -> Result<(), Stop> {
     let mut writer = Writer { job, out, buffer: Vec::new() };

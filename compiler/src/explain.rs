@@ -1,0 +1,173 @@
+//! Shows each stage of the compilation of one symbol.
+
+use crate::emit::{self, Emitter, Listing, fault};
+use crate::ir::{Rep, text};
+use crate::options::Options;
+use crate::pattern::{Guard, Path, Patterns, Place, Shape};
+use crate::recipe::Linked;
+use crate::tree::{Node, NodeId, STUCK, Tree};
+use crate::unit::{Compiler, Instance, Key, Unit, World};
+use cac_checker::{Signature, show};
+use cac_runtime::catalog::SymbolId;
+use cac_runtime::control::{Control, Stop};
+use cranelift_module::default_libcall_names;
+use cranelift_object::{ObjectBuilder, ObjectModule};
+use std::sync::Arc;
+
+/// The code is given twice: for closed values in machine words, and for any values.
+#[derive(Debug, Default)]
+pub struct Explanation {
+    pub tree: String,
+    pub graphviz: String,
+    pub ir: String,
+    pub cranelift: String,
+    pub assembly: String,
+}
+
+pub fn explain(
+    signature: &Signature,
+    symbol: SymbolId,
+    control: &Arc<Control>,
+    options: Options,
+) -> Result<Explanation, Stop> {
+    let unit = &mut Unit::new(Arc::clone(control), options);
+    unit.representations.admit(signature);
+    let compiler = &mut Compiler { signature, unit };
+    let tree = Tree::new(signature, Patterns::new(compiler, symbol, World::General)?)?;
+    let drawing = Drawing { signature, tree: &tree, symbol };
+    let mut explanation = Explanation { tree: drawing.text(), graphviz: drawing.graphviz(), ..Explanation::default() };
+    let isa = emit::isa(cranelift_native::builder().map_err(fault)?, false)?;
+    let mut emitter =
+        Emitter::new(ObjectModule::new(ObjectBuilder::new(isa, "", default_libcall_names()).map_err(fault)?));
+    let erased = vec![Rep::Any; signature[symbol].params.len()];
+    for (world, reps, title) in [(World::Closed, erased, "closed world"), (World::General, Vec::new(), "general")] {
+        let instance = Instance { id: compiler.function(Key::Symbol(symbol, reps), world), consuming: false };
+        emitter.listings = Some(Vec::new());
+        emitter.link(compiler, Linked::Code(instance));
+        emitter.define_all(compiler)?;
+        let mut listings: Vec<Listing> = emitter.listings.take().unwrap_or_default();
+        listings.retain(|listing| listing.instance == instance || !is_shared(&compiler[listing.instance.id].key));
+        for Listing { instance, cranelift, assembly } in listings {
+            let (name, function) = (compiler.name(instance.id), compiler.counted(instance)?);
+            let borrowed: Vec<bool> =
+                compiler.convention(instance.id)?.borrowed.iter().map(|&mode| mode && !instance.consuming).collect();
+            explanation.ir += &format!("-- {title}\n{}\n", text::function(compiler, &name, &function, &borrowed));
+            explanation.cranelift += &format!("; {name}, {title}\n{cranelift}\n");
+            explanation.assembly += &format!("; {name}, {title}\n{assembly}\n");
+        }
+    }
+    Ok(explanation)
+}
+
+/// Whether the function is explained elsewhere, or is the same for every program.
+fn is_shared(key: &Key) -> bool {
+    !matches!(key, Key::Specialised(..) | Key::Outlined(..) | Key::Term(..))
+}
+
+struct Drawing<'a> {
+    signature: &'a Signature,
+    tree: &'a Tree,
+    symbol: SymbolId,
+}
+
+impl Drawing<'_> {
+    /// A node with several parents is drawn once, with a number.
+    fn text(&self) -> String {
+        let mut parents = vec![0; self.tree.nodes.len()];
+        self.tree.nodes.iter().flat_map(Node::children).for_each(|child| parents[child] += 1);
+        let (mut text, mut numbers) = (String::new(), rustc_hash::FxHashMap::default());
+        let mut pending = vec![(String::new(), 0, self.tree.root)];
+        while let Some((edge, depth, node)) = pending.pop() {
+            text += &format!("{}{edge}", "  ".repeat(depth));
+            let edges = self.edges(node);
+            if let Some(number) = numbers.get(&node) {
+                text += &format!("as at [{number}]\n");
+                continue;
+            }
+            if parents[node] > 1 && !edges.is_empty() {
+                numbers.insert(node, numbers.len() + 1);
+                text += &format!("[{}] ", numbers.len());
+            }
+            text += &format!("{}\n", self.label(node));
+            pending.extend(edges.into_iter().rev().map(|(edge, child)| (format!("{edge}: "), depth + 1, child)));
+        }
+        text
+    }
+
+    fn graphviz(&self) -> String {
+        let mut text = format!("digraph {:?} {{\n", self.signature[self.symbol].name);
+        for node in (0..=self.tree.root).rev().filter(|&node| node != STUCK || self.tree.can_stick()) {
+            let edges = self.edges(node);
+            text += &format!(
+                "  n{node} [label={:?}, shape={}];\n",
+                self.label(node),
+                if edges.is_empty() { "box" } else { "ellipse" }
+            );
+            text.extend(edges.into_iter().map(|(edge, child)| format!("  n{node} -> n{child} [label={edge:?}];\n")));
+        }
+        text + "}\n"
+    }
+
+    fn label(&self, node: NodeId) -> String {
+        match &self.tree.nodes[node] {
+            Node::Stuck => "stuck".into(),
+            Node::Switch { place, .. } => self.place(*place),
+            Node::Count { place, .. } => format!("successors of {}", self.place(*place)),
+            Node::Rule { rule, .. } => {
+                let mut guards: Vec<String> =
+                    self.tree.patterns.lefts[*rule].guards.iter().map(|guard| self.guard(guard)).collect();
+                guards.extend(
+                    self.signature[self.symbol].rules[*rule].conditions.first().map(|_| "its conditions hold".into()),
+                );
+                format!("rule {}{}{}", rule + 1, if guards.is_empty() { "" } else { " if " }, guards.join(" and "))
+            }
+        }
+    }
+
+    fn edges(&self, node: NodeId) -> Vec<(String, NodeId)> {
+        let (mut edges, last): (Vec<(String, NodeId)>, _) = match &self.tree.nodes[node] {
+            Node::Stuck => (Vec::new(), None),
+            Node::Rule { otherwise, .. } => (Vec::new(), *otherwise),
+            Node::Switch { arms, default, .. } => {
+                (arms.iter().map(|&(shape, child)| (self.shape(shape), child)).collect(), *default)
+            }
+            Node::Count { arms, rest, .. } => {
+                (arms.iter().map(|&(bound, child)| (format!("< {bound}"), child)).collect(), Some(*rest))
+            }
+        };
+        edges.extend(last.map(|child| ("else".into(), child)));
+        edges
+    }
+
+    fn shape(&self, shape: Shape) -> String {
+        match shape {
+            Shape::Symbol(symbol) => self.signature[symbol].name.clone(),
+            Shape::Application => "application".into(),
+            Shape::Abstraction => "abstraction".into(),
+            _ => "zero".into(),
+        }
+    }
+
+    fn guard(&self, guard: &Guard) -> String {
+        match guard {
+            Guard::Equal(first, second) => format!("{} = {}", self.place(*first), self.place(*second)),
+            Guard::Literal(place, term) => {
+                format!("{} = {}", self.place(*place), show::term(self.signature, &[], term))
+            }
+            Guard::Avoids(place, bound) => format!("{} lacks {}", self.place(*place), self.place(*bound)),
+        }
+    }
+
+    /// `#2.1` is the first field of the second argument.
+    fn place(&self, place: Place) -> String {
+        match self.tree.patterns.path(place) {
+            Path::Argument(position) => format!("#{}", position + 1),
+            Path::Part(whole, Shape::Abstraction, part) => {
+                format!("{}.{}", self.place(whole), ["variable", "body"][part])
+            }
+            Path::Part(whole, _, position) => format!("{}.{}", self.place(whole), position + 1),
+            Path::Base(whole) => format!("{}.base", self.place(whole)),
+            Path::Under(whole, count) => format!("{} - {count}", self.place(whole)),
+        }
+    }
+}

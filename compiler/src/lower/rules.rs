@@ -1,0 +1,294 @@
+//! Lowers the decision tree of a symbol. A node with several parents becomes a join point at its dominator.
+
+use super::{Binding, Lowering};
+use crate::ir::{Arm, Atom, Block, Case, End, Let, Op, Rep, Test, Var};
+use crate::pattern::{Guard, Path, Patterns, Place, Shape};
+use crate::tree::{Node, NodeId, STUCK, Tree};
+use crate::unit::World;
+use cac_runtime::catalog::{SymbolId, Type};
+use cac_runtime::control::Stop;
+use cac_runtime::layout::{self, Tag};
+use cac_runtime::program::Head;
+use cac_runtime::stack;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+
+impl Lowering<'_, '_> {
+    pub(super) fn rules(&mut self, symbol: SymbolId, reps: &[Rep], args: &[Atom], result: Rep) -> Result<Block, Stop> {
+        let tree = Tree::new(self.compiler.signature, Patterns::new(self.compiler, symbol, self.world)?)?;
+        let (types, arguments) = args.split_at(args.len() - self.compiler.signature[symbol].inputs.len());
+        let erased = reps.iter().map(|&denotes| Binding { value: Atom::UNIT, denotes });
+        self.scope = types.iter().copied().map(Binding::of).chain(erased).collect();
+        let argument = |(position, &atom): (usize, &Atom)| Some((tree.patterns.find(Path::Argument(position))?, atom));
+        let places = arguments.iter().enumerate().filter_map(argument).collect();
+        let (joins, needs) = (join_points(&tree), needs(&tree));
+        let labels = FxHashMap::default();
+        Walk { lowering: self, tree: &tree, symbol, reps, args, result, joins, needs, places, labels }.node(tree.root)
+    }
+}
+
+/// For each node, the shared nodes that it is the nearest dominator of, parents first.
+fn join_points(tree: &Tree) -> Vec<Vec<NodeId>> {
+    let (mut dominators, mut parents) = (vec![None; tree.nodes.len()], vec![0; tree.nodes.len()]);
+    let mut joins = vec![Vec::new(); tree.nodes.len()];
+    for node in (0..=tree.root).rev() {
+        if node != tree.root && parents[node] == 0 {
+            continue;
+        }
+        if let Some(dominator) = dominators[node].filter(|_| parents[node] > 1) {
+            Vec::push(&mut joins[dominator], node);
+        }
+        for child in tree.nodes[node].children() {
+            let (mut low, mut high): (NodeId, NodeId) = (node, dominators[child].unwrap_or(node));
+            while low != high {
+                (low, high) = (dominators[low.min(high)].unwrap_or(tree.root), low.max(high));
+            }
+            dominators[child] = Some(low);
+            parents[child] += 1;
+        }
+    }
+    joins
+}
+
+/// For each node, the places that must be at hand when it starts.
+fn needs(tree: &Tree) -> Vec<BTreeSet<Place>> {
+    let stored = |place: Place| match tree.patterns.path(place) {
+        Path::Base(whole) | Path::Under(whole, _) => whole,
+        _ => place,
+    };
+    let mut needs: Vec<BTreeSet<Place>> = Vec::new();
+    for node in &tree.nodes {
+        let mut places: BTreeSet<Place> = node.children().flat_map(|child| &needs[child]).copied().collect();
+        match node {
+            Node::Stuck => {}
+            Node::Rule { rule, .. } => {
+                let left = &tree.patterns.lefts[*rule];
+                let guarded = left.guards.iter().flat_map(|guard| match *guard {
+                    Guard::Equal(first, second) | Guard::Avoids(first, second) => [first, second],
+                    Guard::Literal(place, _) => [place; 2],
+                });
+                places.extend(left.variables.iter().flatten().copied().chain(guarded).map(stored));
+            }
+            Node::Count { place, .. } => drop(places.insert(stored(*place))),
+            Node::Switch { place, .. } => {
+                places.retain(|&part| !matches!(tree.patterns.path(part), Path::Part(whole, ..) if whole == *place));
+                places.insert(stored(*place));
+            }
+        }
+        needs.push(places);
+    }
+    needs
+}
+
+struct Walk<'w, 'a, 's> {
+    lowering: &'w mut Lowering<'a, 's>,
+    tree: &'w Tree,
+    symbol: SymbolId,
+    reps: &'w [Rep],
+    args: &'w [Atom],
+    result: Rep,
+    joins: Vec<Vec<NodeId>>,
+    needs: Vec<BTreeSet<Place>>,
+    /// The values at hand.
+    places: FxHashMap<Place, Atom>,
+    /// The label of each join point, and the places that are passed to it.
+    labels: FxHashMap<NodeId, (Var, Vec<Place>)>,
+}
+
+impl Walk<'_, '_, '_> {
+    /// Passes control to a node.
+    fn edge(&mut self, node: NodeId) -> Result<Block, Stop> {
+        match self.labels.get(&node) {
+            Some((label, passed)) => {
+                Ok(End::Jump(*label, passed.iter().map(|place| self.places[place]).collect()).into())
+            }
+            None => self.node(node),
+        }
+    }
+
+    fn node(&mut self, node: NodeId) -> Result<Block, Stop> {
+        stack::guard()?;
+        let mut joins = std::mem::take(&mut self.joins[node]);
+        joins.retain(|&join| join != STUCK || self.lowering.world == World::General);
+        for &join in &joins {
+            let passed = self.needs[join].iter().copied().filter(|place| !self.places.contains_key(place)).collect();
+            self.labels.insert(join, (self.lowering.vars.fresh(Rep::Word), passed));
+        }
+        let mut block = self.test(node)?;
+        for join in joins {
+            let (label, passed) = self.labels[&join].clone();
+            let params: Vec<Var> = passed.iter().map(|&place| self.fresh(place)).collect();
+            let handler =
+                self.with(passed.into_iter().zip(params.iter().map(|&param| param.into())), |walk| walk.node(join))?;
+            block = End::join(label, params, handler, block).into();
+        }
+        Ok(block)
+    }
+
+    fn test(&mut self, node: NodeId) -> Result<Block, Stop> {
+        let (tree, mut lets) = (self.tree, Vec::new());
+        let end = match &tree.nodes[node] {
+            Node::Stuck => return Ok(self.stuck()),
+            Node::Rule { rule, otherwise } => return self.rule(*rule, *otherwise),
+            Node::Count { place, arms, rest } => {
+                let subject = self.value(*place, &mut lets);
+                let tests = arms.iter().map(|&(bound, node)| (Test::Below(bound), node)).chain([(Test::Else, *rest)]);
+                let arms =
+                    tests.map(|(test, node)| Ok(Arm::new(test, self.edge(node)?))).collect::<Result<_, Stop>>()?;
+                End::Case(Case { subject, arms })
+            }
+            Node::Switch { place, arms, default } => {
+                let subject = self.value(*place, &mut lets);
+                let (abstractions, shapes): (Vec<_>, Vec<_>) = arms.iter().partition(|arm| arm.0 == Shape::Abstraction);
+                if !abstractions.is_empty() && self.lowering.world == World::Closed {
+                    return Ok(End::Miss.into());
+                }
+                let mut arms = shapes
+                    .into_iter()
+                    .map(|&(shape, node)| self.arm(*place, shape, node))
+                    .collect::<Result<Vec<Arm>, _>>()?;
+                if let Some(default) = default {
+                    arms.push(Arm::new(Test::Else, self.edge(*default)?));
+                }
+                let others = End::Case(Case { subject, arms });
+                match abstractions.first() {
+                    None => others,
+                    Some(&&(_, node)) => {
+                        let arity = self.lowering.vars.bind(&mut lets, Rep::Word, Op::Arity, [subject]);
+                        End::branch(arity, self.abstraction(*place, subject, node)?, others)
+                    }
+                }
+            }
+        };
+        Ok(Block::new(lets, end))
+    }
+
+    fn arm(&mut self, place: Place, shape: Shape, node: NodeId) -> Result<Arm, Stop> {
+        let (tag, types, parts) = match shape {
+            Shape::Symbol(symbol) => {
+                let declared = &self.lowering.compiler.signature[symbol];
+                let types = if declared.is_constructor() { 0 } else { declared.params.len() };
+                (self.lowering.compiler.tag(Head::Symbol(symbol)), types, declared.inputs.len())
+            }
+            Shape::Application => (Tag::APPLY, 0, 2),
+            _ => return Ok(Arm::new(Test::Word(layout::small(0)), self.edge(node)?)),
+        };
+        let mut fields: Vec<Var> = (0..types).map(|_| self.lowering.vars.fresh(Rep::Any)).collect();
+        let mut found = Vec::new();
+        for path in (0..parts).map(|position| Path::Part(place, shape, position)) {
+            let part = self.tree.patterns.find(path).expect("a pattern of this shape has each part");
+            fields.push(self.fresh(part));
+            found.push((part, fields[fields.len() - 1].into()));
+        }
+        let test = if fields.is_empty() { Test::Word(tag.atom()) } else { Test::Cell(tag) };
+        Ok(Arm { test, fields, body: self.with(found, |walk| walk.edge(node))? })
+    }
+
+    /// The body of an abstraction is seen by applying it to a new variable.
+    fn abstraction(&mut self, place: Place, closure: Atom, node: NodeId) -> Result<Block, Stop> {
+        let mut lets = Vec::new();
+        let variable = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Fresh, [closure]);
+        let body = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Apply, [closure, variable]);
+        let parts = [0, 1].map(|position| self.tree.patterns.find(Path::Part(place, Shape::Abstraction, position)));
+        let inner = self.with(parts.into_iter().flatten().zip([variable, body]), |walk| walk.edge(node))?;
+        lets.extend(inner.lets);
+        Ok(Block::new(lets, inner.end))
+    }
+
+    fn rule(&mut self, index: usize, otherwise: Option<NodeId>) -> Result<Block, Stop> {
+        let (left, rule) =
+            (&self.tree.patterns.lefts[index], &self.lowering.compiler.signature[self.symbol].rules[index]);
+        let (mut lets, outer) = (Vec::new(), self.lowering.scope.len());
+        for place in left.variables.iter().rev() {
+            let value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));
+            self.lowering.scope.push(Binding::of(value));
+        }
+        // Each check is the bindings before it, its operation and operands, and the outcome that passes.
+        let mut checks: Vec<(Vec<Let>, Op, [Atom; 2], bool)> = Vec::new();
+        for guard in &left.guards {
+            let (op, operands) = match guard {
+                Guard::Equal(first, second) => (Op::Equal, [*first, *second].map(|place| self.value(place, &mut lets))),
+                Guard::Avoids(first, bound) => {
+                    (Op::Mentions, [*first, *bound].map(|place| self.value(place, &mut lets)))
+                }
+                Guard::Literal(place, term) => {
+                    (Op::Equal, [self.value(*place, &mut lets), self.lowering.whole(term, Rep::Any, &mut lets)?])
+                }
+            };
+            checks.push((std::mem::take(&mut lets), op, operands, op == Op::Equal));
+        }
+        for condition in &rule.conditions {
+            let left = self.lowering.whole(&condition.left, Rep::Any, &mut lets)?;
+            let right = self.lowering.whole(&condition.right, Rep::Any, &mut lets)?;
+            checks.push((std::mem::take(&mut lets), Op::Equal, [left, right], condition.equal));
+        }
+        let result = self.lowering.whole(&rule.right, self.result, &mut lets)?;
+        self.lowering.scope.truncate(outer);
+        let mut block = Block::new(lets, End::Return(result));
+        let Some(otherwise) = otherwise else { return Ok(block) };
+        let label = self.lowering.vars.fresh(Rep::Word);
+        for (mut lets, op, operands, passes) in checks.into_iter().rev() {
+            let outcome = self.lowering.vars.bind(&mut lets, Rep::Word, op, operands);
+            let fail: Block = End::Jump(label, Vec::new()).into();
+            block = Block::new(
+                lets,
+                if passes { End::branch(outcome, block, fail) } else { End::branch(outcome, fail, block) },
+            );
+        }
+        Ok(End::join(label, Vec::new(), self.edge(otherwise)?, block).into())
+    }
+
+    fn stuck(&mut self) -> Block {
+        let tag = self.lowering.compiler.tag(Head::Symbol(self.symbol));
+        match self.lowering.world {
+            World::Closed => End::Miss.into(),
+            World::General if self.args.is_empty() => End::Return(Atom::Word(tag.atom())).into(),
+            World::General => self.lowering.vars.finish(Vec::new(), Rep::Pointer, Op::Stuck(tag), self.args),
+        }
+    }
+
+    fn value(&mut self, place: Place, lets: &mut Vec<Let>) -> Atom {
+        let (whole, op) = match self.tree.patterns.path(place) {
+            Path::Base(whole) => (whole, Op::Base),
+            Path::Under(whole, count) => (whole, Op::Predecessor(count)),
+            _ => return self.places[&place],
+        };
+        let rep = self.lowering.numeral_rep();
+        self.lowering.vars.bind(lets, rep, op, [self.places[&whole]])
+    }
+
+    /// Runs `work` with more values at hand.
+    fn with<T>(&mut self, values: impl IntoIterator<Item = (Place, Atom)>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let shadowed: Vec<(Place, Option<Atom>)> =
+            values.into_iter().map(|(place, atom)| (place, self.places.insert(place, atom))).collect();
+        let result = work(self);
+        for (place, before) in shadowed {
+            match before {
+                Some(atom) => self.places.insert(place, atom),
+                None => self.places.remove(&place),
+            };
+        }
+        result
+    }
+
+    fn fresh(&mut self, place: Place) -> Var {
+        let ty = if self.lowering.world == World::Closed { self.type_at(place) } else { Type::Dependent };
+        let rep = self.lowering.compiler.rep_of_type(&ty, self.reps, self.lowering.world);
+        self.lowering.vars.fresh(rep)
+    }
+
+    fn type_at(&self, place: Place) -> Type {
+        let signature = self.lowering.compiler.signature;
+        match self.tree.patterns.path(place) {
+            Path::Argument(position) => signature[self.symbol].inputs[position].clone(),
+            Path::Part(_, Shape::Symbol(symbol), position) if signature[symbol].params.is_empty() => {
+                signature[symbol].inputs[position].clone()
+            }
+            Path::Part(whole, Shape::Symbol(symbol), position) => match self.type_at(whole) {
+                Type::Sort(_, arguments) => signature[symbol].inputs[position].instantiate(&arguments),
+                _ => Type::Dependent,
+            },
+            _ => Type::Dependent,
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Tests the base cases of a recursive function where it calls itself, which saves the call (`peel`).
+//!
+//! ```text
+//! a = call fib(n)      =>      a = case n
+//!                                  | < 2    return 1
+//!                                  | else   call fib(n)
+//! ```
+
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Op, Var, Vars};
+use crate::unit::Compiler;
+use cac_runtime::control::Stop;
+
+const MOST_ARMS: usize = 4;
+
+/// It pays only where calls branch, since half of them are then base cases.
+pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<(), Stop> {
+    let Some(own) = compiler.optimised(id)? else { return Ok(()) };
+    let End::Case(head) = &own.function.body.end else { return Ok(()) };
+    let is_base =
+        |arm: &Arm| arm.fields.is_empty() && arm.body.lets.is_empty() && matches!(arm.body.end, End::Return(_));
+    let bases = head.arms.iter().take_while(|arm| is_base(arm)).count();
+    if own.function.body.lets.is_empty() && (1..=MOST_ARMS).contains(&bases) && bases < head.arms.len() {
+        let peeler = Peeler { id, params: &own.function.params, subject: head.subject, bases: &head.arms[..bases] };
+        peeler.block(&mut function.body, &mut function.vars);
+    }
+    Ok(())
+}
+
+struct Peeler<'a> {
+    id: FnId,
+    params: &'a [Var],
+    subject: Atom,
+    bases: &'a [Arm],
+}
+
+impl Peeler<'_> {
+    fn block(&self, block: &mut Block, vars: &mut Vars) {
+        let is_own = |op: Op| op == Op::Call(self.id);
+        let calls = block.lets.iter().filter(|binding| matches!(binding.expr, Expr::Op(op, _) if is_own(op))).count();
+        let branches = calls + usize::from(matches!(&block.end, End::Tail(tail) if is_own(tail.op))) > 1;
+        for binding in block.lets.iter_mut().filter(|_| branches) {
+            if let Expr::Op(op, args) = &binding.expr
+                && is_own(*op)
+            {
+                let call = vars.finish(Vec::new(), vars.rep(binding.var), *op, &args[..]);
+                binding.expr = Expr::Block(Box::new(self.test_first(args, call)));
+            }
+        }
+        block.end.blocks_mut().for_each(|branch| self.block(branch, vars));
+    }
+
+    fn test_first(&self, args: &[Atom], call: Block) -> Block {
+        let actual =
+            |atom: Atom| self.params.iter().position(|&param| atom == param.into()).map_or(atom, |at| args[at]);
+        let base = |arm: &Arm| match arm.body.end {
+            End::Return(value) => Arm::new(arm.test, End::Return(actual(value))),
+            _ => unreachable!("a base case returns"),
+        };
+        let arms = self.bases.iter().map(base).chain([Arm::new(crate::ir::Test::Else, call)]).collect();
+        End::Case(Case { subject: actual(self.subject), arms }).into()
+    }
+}

@@ -1,0 +1,437 @@
+//! Copies a function, and on the way shares, folds, inlines and specialises (`share`, `inline`, `specialise`).
+//!
+//! ```text
+//! a = call size(l)                     a = call size(l)
+//! b = call size(l)                     r = call map<double>(m)
+//! f = closure double()          =>     return r
+//! p = make pair(b, m)
+//! r = call map(f, call second(p))
+//! ```
+
+use super::facts::{Fact, Facts};
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Let, Op, Rep, Test, Var, Vars, atoms};
+use crate::options::Pass;
+use crate::unit::{Compiler, Key, Optimised, World};
+use cac_runtime::control::Stop;
+use cac_runtime::layout::{self, MAX_ARITY, MAX_SMALL};
+use cac_runtime::stack;
+use rustc_hash::FxHashMap;
+
+/// Sizes up to which a callee is inlined: always; while the budget lasts; and where part of it will fold away.
+const TINY: usize = 8;
+const SMALL: usize = 30;
+const PROMISING: usize = 120;
+/// A function stops taking in small callees at this size, and promising ones at four times that.
+const BUDGET: usize = 150;
+const DEEPEST_INLINING: usize = 8;
+const LARGEST_SPECIALISED: usize = 300;
+const MOST_SPECIALISATIONS: usize = 3;
+
+/// Inlines the first call if it is of `unfolds`. Also tells whether anything was inlined.
+pub fn run(
+    compiler: &mut Compiler,
+    id: FnId,
+    function: &Function,
+    unfolds: Option<FnId>,
+) -> Result<(Function, bool), Stop> {
+    let mut vars = Vars::default();
+    let params: Vec<Var> = function.params.iter().map(|&param| vars.fresh(function.vars.rep(param))).collect();
+    let (world, size) = (compiler[id].world, function.body.size());
+    let mut simplifier =
+        Simplifier { compiler, id, world, vars, facts: Facts::default(), size, depth: 0, inlined: false, unfolds };
+    let body = simplifier.block(&function.body, &mut Frame::new(function, &atoms(&params)))?;
+    Ok((Function { params, vars: simplifier.vars, body }, simplifier.inlined))
+}
+
+struct Simplifier<'a, 's> {
+    compiler: &'a mut Compiler<'s>,
+    id: FnId,
+    world: World,
+    vars: Vars,
+    facts: Facts,
+    size: usize,
+    depth: usize,
+    inlined: bool,
+    /// The function whose next call is inlined whatever its size.
+    unfolds: Option<FnId>,
+}
+
+/// One function being copied.
+struct Frame<'f> {
+    vars: &'f Vars,
+    atoms: Vec<Atom>,
+    jumps: FxHashMap<Var, usize>,
+    targets: FxHashMap<Var, Target<'f>>,
+}
+
+#[derive(Clone, Copy)]
+enum Target<'f> {
+    /// The handler is copied to each jump.
+    Inline(&'f Join),
+    Label {
+        label: Var,
+        reached: bool,
+    },
+}
+
+impl<'f> Frame<'f> {
+    fn new(function: &'f Function, args: &[Atom]) -> Frame<'f> {
+        let mut jumps: FxHashMap<Var, usize> = FxHashMap::default();
+        function.body.each_block(&mut |block| {
+            if let End::Jump(label, _) = block.end {
+                *jumps.entry(label).or_default() += 1;
+            }
+        });
+        let atoms = vec![Atom::UNIT; function.vars.count()];
+        let mut frame = Frame { vars: &function.vars, atoms, jumps, targets: FxHashMap::default() };
+        frame.assign(&function.params, args);
+        frame
+    }
+
+    fn assign(&mut self, vars: &[Var], values: &[Atom]) {
+        vars.iter().zip(values).for_each(|(var, &value)| self.atoms[var.0 as usize] = value);
+    }
+}
+
+impl Simplifier<'_, '_> {
+    fn block<'f>(&mut self, block: &'f Block, frame: &mut Frame<'f>) -> Result<Block, Stop> {
+        let (mark, mut lets) = (self.facts.mark(), Vec::new());
+        let mut end = self.flow(block, frame, &mut lets)?;
+        self.facts.forget_since(mark);
+        if let End::Return(result) = end
+            && let Some(Let { expr: Expr::Block(last), .. }) =
+                lets.pop_if(|last| result == last.var.into() && matches!(last.expr, Expr::Block(_)))
+        {
+            lets.extend(last.lets);
+            end = last.end;
+        }
+        Ok(Block::new(lets, end))
+    }
+
+    /// Copies a block to the end of `lets`.
+    fn flow<'f>(&mut self, block: &'f Block, frame: &mut Frame<'f>, lets: &mut Vec<Let>) -> Result<End, Stop> {
+        stack::guard()?;
+        for binding in &block.lets {
+            let rep = frame.vars.rep(binding.var);
+            frame.atoms[binding.var.0 as usize] = match &binding.expr {
+                Expr::Op(op, args) => self.operation(*op, self.atoms(args, frame), rep, lets)?,
+                Expr::Block(inner) => {
+                    let end = self.flow(inner, frame, lets)?;
+                    self.value_of(end, rep, lets)
+                }
+            };
+        }
+        match &block.end {
+            End::Return(atom) => Ok(End::Return(self.atom(*atom, frame))),
+            End::Case(case) => self.case(case, frame, lets),
+            End::Join(join) => self.join(join, frame, lets),
+            End::Jump(label, args) => {
+                let args = self.atoms(args, frame);
+                match frame.targets[label] {
+                    Target::Inline(join) => {
+                        frame.assign(&join.params, &args);
+                        self.flow(&join.handler, frame, lets)
+                    }
+                    Target::Label { label: new, .. } => {
+                        frame.targets.insert(*label, Target::Label { label: new, reached: true });
+                        Ok(End::Jump(new, args))
+                    }
+                }
+            }
+            End::Miss => Ok(End::Miss),
+            End::Tail(_) => unreachable!("tail calls are marked after the last simplification"),
+        }
+    }
+
+    fn join<'f>(&mut self, join: &'f Join, frame: &mut Frame<'f>, lets: &mut Vec<Let>) -> Result<End, Stop> {
+        let is_trivial = join.handler.lets.is_empty() && matches!(join.handler.end, End::Return(_) | End::Miss);
+        if is_trivial || frame.jumps.get(&join.label).is_none_or(|&count| count == 1) {
+            frame.targets.insert(join.label, Target::Inline(join));
+            return self.flow(&join.body, frame, lets);
+        }
+        let label = self.vars.fresh(Rep::Word);
+        frame.targets.insert(join.label, Target::Label { label, reached: false });
+        let body = self.flow(&join.body, frame, lets)?;
+        if !matches!(frame.targets[&join.label], Target::Label { reached: true, .. }) {
+            return Ok(body);
+        }
+        if let End::Jump(target, args) = &body
+            && *target == label
+        {
+            frame.assign(&join.params, args);
+            return self.flow(&join.handler, frame, lets);
+        }
+        let params = self.rebind(&join.params, frame);
+        Ok(End::join(label, params, self.block(&join.handler, frame)?, body.into()))
+    }
+
+    fn case<'f>(&mut self, case: &'f Case, frame: &mut Frame<'f>, lets: &mut Vec<Let>) -> Result<End, Stop> {
+        let subject = self.atom(case.subject, frame);
+        let possible = self.possible_arms(subject, &case.arms);
+        // One arm that tests nothing is still needed, to have an unknown subject evaluated.
+        let is_known =
+            subject.var().is_none() || self.facts.fact(subject).is_some() || self.facts.cell(subject).is_some();
+        if let [(arm, _)] = &possible[..] {
+            let fields =
+                self.facts.cell(subject).filter(|cell| arm.test == Test::Cell(cell.0)).map(|cell| cell.1.to_vec());
+            if fields.is_some() || arm.fields.is_empty() && (is_known || case.arms.len() > 1) {
+                frame.assign(&arm.fields, &fields.unwrap_or_default());
+                return self.flow(&arm.body, frame, lets);
+            }
+        }
+        let mut arms = Vec::with_capacity(possible.len());
+        for (arm, range) in possible {
+            let (mark, fields) = (self.facts.mark(), self.rebind(&arm.fields, frame));
+            let fact = match (arm.test, range) {
+                (_, Some((low, high))) if high - low == 1 && self.world == World::Closed => {
+                    Fact::Word(layout::small(low))
+                }
+                (_, Some((low, high))) => Fact::Range(low, high),
+                (Test::Word(word), _) => Fact::Word(word),
+                (Test::Cell(tag), _) => {
+                    self.facts.offer(Op::Make(tag), &atoms(&fields), subject);
+                    Fact::Cell(tag, atoms(&fields))
+                }
+                _ => match self.facts.fact(subject) {
+                    Some(Fact::Not(failed)) => Fact::Not(failed.iter().copied().chain(failed_tests(&arms)).collect()),
+                    Some(known) => known.clone(),
+                    None => Fact::Not(failed_tests(&arms).collect()),
+                },
+            };
+            self.facts.learn(subject, fact);
+            arms.push(Arm { test: arm.test, fields, body: self.block(&arm.body, frame)? });
+            self.facts.forget_since(mark);
+        }
+        Ok(if arms.iter().all(|arm| arm.body.misses()) { End::Miss } else { End::Case(Case { subject, arms }) })
+    }
+
+    /// The arms that the subject can take, each with its range if they count successors.
+    fn possible_arms<'f>(&self, subject: Atom, arms: &'f [Arm]) -> Vec<(&'f Arm, Option<(u64, u64)>)> {
+        let mut possible = Vec::new();
+        if let Test::Below(_) = arms[0].test {
+            let (mut low, high) = self.facts.range(subject);
+            for arm in arms {
+                let bound = if let Test::Below(bound) = arm.test { bound.min(high) } else { high };
+                if low < bound {
+                    possible.push((arm, Some((low, bound))));
+                    low = bound;
+                }
+            }
+            return possible;
+        }
+        for arm in arms {
+            let verdict = self.facts.decide(subject, arm.test);
+            possible.extend((verdict != Some(false)).then_some((arm, None)));
+            if verdict == Some(true) {
+                break;
+            }
+        }
+        possible
+    }
+
+    fn operation(&mut self, op: Op, args: Vec<Atom>, rep: Rep, lets: &mut Vec<Let>) -> Result<Atom, Stop> {
+        let first = args.first().and_then(|&first| self.facts.definition(first));
+        match (op, &args[..], first) {
+            (Op::Copy, &[atom], _) => return Ok(atom),
+            (Op::Apply, [_, given @ ..], Some((Op::Closure(function), held))) if self.compiler.runs(Pass::Inline) => {
+                return self.apply_known(function, [held, given].concat(), rep, lets);
+            }
+            (Op::Equal, &[left, right], _) if left == right => return Ok(Atom::numeral(1)),
+            (Op::Equal, &[Atom::Word(_), Atom::Word(_)], _) => return Ok(Atom::numeral(0)),
+            (Op::Equal, &[subject, Atom::Word(word)] | &[Atom::Word(word), subject], _) => {
+                if let Some(verdict) = self.facts.decide(subject, Test::Word(word)) {
+                    return Ok(Atom::numeral(verdict.into()));
+                }
+                let arm = |test: Test, truth: u64| Arm::new(test, End::Return(Atom::numeral(truth)));
+                let arms = vec![arm(Test::Word(word), 1), arm(Test::Else, 0)];
+                return Ok(self.value_of(End::Case(Case { subject, arms }), Rep::Word, lets));
+            }
+            // Successors and predecessors cancel.
+            (
+                Op::Successors(_) | Op::Predecessor(_),
+                _,
+                Some((inner @ (Op::Successors(_) | Op::Predecessor(_)), &[base])),
+            ) => {
+                let offset = |op: Op| match op {
+                    Op::Successors(count) => i128::from(count),
+                    Op::Predecessor(count) => -i128::from(count),
+                    _ => 0,
+                };
+                let total = offset(op) + offset(inner);
+                if let Some(count) = u64::try_from(total.abs()).ok().filter(|&count| count <= MAX_SMALL) {
+                    let op = if total < 0 { Op::Predecessor(count) } else { Op::Successors(count) };
+                    return self.operation(op, vec![self.facts.resolve(base)], rep, lets);
+                }
+            }
+            _ => {}
+        }
+        if let Some(value) = fold(op, &args, self.world) {
+            return Ok(value);
+        }
+        let operation = (op, args);
+        if let Some(value) = self.facts.available(&operation).filter(|_| self.compiler.runs(Pass::Share)) {
+            return Ok(self.facts.resolve(value));
+        }
+        let (op, args) = operation;
+        if let Op::Call(callee) = op
+            && let Some(value) = self.call(callee, &args, rep, lets)?
+        {
+            self.facts.offer(op, &args, value);
+            return Ok(value);
+        }
+        let var = self.vars.fresh(rep);
+        self.facts.define(var, op, &args);
+        lets.push(Let { var, expr: Expr::Op(op, args) });
+        Ok(var.into())
+    }
+
+    fn apply_known(
+        &mut self,
+        function: FnId,
+        mut args: Vec<Atom>,
+        rep: Rep,
+        lets: &mut Vec<Let>,
+    ) -> Result<Atom, Stop> {
+        let (arity, result) = (self.compiler[function].params.len(), self.compiler[function].result);
+        if args.len() < arity {
+            return self.operation(Op::Closure(function), args, Rep::Pointer, lets);
+        }
+        let extra = args.split_off(arity);
+        debug_assert!(extra.len() < MAX_ARITY);
+        let value = self.operation(
+            Op::Call(function),
+            args,
+            if extra.is_empty() && rep != Rep::Any { rep } else { result },
+            lets,
+        )?;
+        if extra.is_empty() { Ok(value) } else { self.operation(Op::Apply, [vec![value], extra].concat(), rep, lets) }
+    }
+
+    /// Absent if the call stays as it is.
+    fn call(&mut self, id: FnId, args: &[Atom], rep: Rep, lets: &mut Vec<Let>) -> Result<Option<Atom>, Stop> {
+        let Some(callee) = self.compiler.optimised(id)? else { return Ok(None) };
+        if self.is_worth_inlining(id, &callee, args) {
+            self.unfolds = None;
+            (self.size, self.depth, self.inlined) = (self.size + callee.size, self.depth + 1, true);
+            let end = self.flow(&callee.function.body, &mut Frame::new(&callee.function, args), lets)?;
+            self.depth -= 1;
+            return Ok(Some(self.value_of(end, rep, lets)));
+        }
+        let Some((position, function, held)) = self.closure_to_specialise(id, &callee, args) else { return Ok(None) };
+        let specialised = self.compiler.function(Key::Specialised(id, position, function, held.len()), self.world);
+        self.operation(Op::Call(specialised), [&args[..position], &held, &args[position + 1..]].concat(), rep, lets)
+            .map(Some)
+    }
+
+    fn is_worth_inlining(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> bool {
+        let own = &self.compiler[self.id].key;
+        if self.unfolds == Some(id) {
+            return true;
+        }
+        if !self.compiler.runs(Pass::Inline)
+            || callee.recursive
+            || self.depth >= DEEPEST_INLINING
+            || matches!(self.compiler[id].key, Key::Outlined(..))
+        {
+            return false;
+        }
+        let promising = || {
+            matches!((own, &self.compiler[id].key), (Key::Entry(..), _) | (_, Key::Term(..)))
+                || callee
+                    .function
+                    .params
+                    .iter()
+                    .zip(args)
+                    .any(|(&param, &arg)| self.folds(&callee.function.body, param, arg))
+        };
+        callee.size <= TINY
+            || callee.size <= SMALL && self.size <= BUDGET
+            || callee.size <= PROMISING && self.size <= 4 * BUDGET && promising()
+    }
+
+    /// Whether inlining would decide a test, reveal a closure, or let the work behind an argument be skipped.
+    fn folds(&self, body: &Block, param: Var, arg: Atom) -> bool {
+        let definition = self.facts.definition(arg).map(|definition| definition.0);
+        match &body.end {
+            _ if matches!(definition, Some(Op::Closure(_))) => true,
+            End::Case(case) if case.subject == param.into() => arg.var().is_none() || self.facts.cell(arg).is_some(),
+            End::Case(case) if definition.is_some_and(Op::calls) => {
+                case.arms.iter().any(|arm| !arm.body.misses() && !arm.body.free.contains(&param))
+            }
+            _ => false,
+        }
+    }
+
+    /// An argument that is a known closure, and that the callee passes unchanged to itself.
+    fn closure_to_specialise(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> Option<(usize, FnId, Vec<Atom>)> {
+        if !self.compiler.runs(Pass::Specialise)
+            || callee.size > LARGEST_SPECIALISED
+            || self.compiler.generation(id) >= MOST_SPECIALISATIONS
+        {
+            return None;
+        }
+        args.iter().zip(&callee.function.params).enumerate().find_map(|(position, (&arg, &param))| {
+            let (Op::Closure(function), held) = self.facts.definition(arg)? else { return None };
+            let (mut unchanged, mut used) = (true, false);
+            callee.function.body.each_op(&mut |op, args| match op {
+                Op::Call(target) if target == id => unchanged &= args[position] == param.into(),
+                Op::Apply | Op::Call(_) => used |= args.contains(&param.into()),
+                _ => {}
+            });
+            (unchanged && used).then(|| (position, function, held.to_vec()))
+        })
+    }
+
+    /// The value of a block whose bindings are already in `lets`.
+    fn value_of(&mut self, end: End, rep: Rep, lets: &mut Vec<Let>) -> Atom {
+        if let End::Return(atom) = end {
+            lets.last().filter(|last| atom == last.var.into()).inspect(|last| self.vars.refine(last.var, rep));
+            return atom;
+        }
+        let var = self.vars.fresh(rep);
+        lets.push(Let { var, expr: Expr::Block(Box::new(end.into())) });
+        var.into()
+    }
+
+    fn rebind(&mut self, vars: &[Var], frame: &mut Frame) -> Vec<Var> {
+        let fresh: Vec<Var> = vars.iter().map(|&var| self.vars.fresh(frame.vars.rep(var))).collect();
+        frame.assign(vars, &atoms(&fresh));
+        fresh
+    }
+
+    fn atom(&self, atom: Atom, frame: &Frame) -> Atom {
+        atom.var().map_or(atom, |var| self.facts.resolve(frame.atoms[var.0 as usize]))
+    }
+
+    fn atoms(&self, atoms: &[Atom], frame: &Frame) -> Vec<Atom> {
+        atoms.iter().map(|&atom| self.atom(atom, frame)).collect()
+    }
+}
+
+/// The tests that an `else` arm has failed, unless they are too many to be worth keeping.
+fn failed_tests(arms: &[Arm]) -> impl Iterator<Item = Test> {
+    arms.iter().take(8).map(|arm| arm.test)
+}
+
+/// The result of an operation on numerals, where it is plain. No operand that might be stuck is dropped.
+fn fold(op: Op, args: &[Atom], world: World) -> Option<Atom> {
+    let [a, b] = [0, 1].map(|position| args.get(position).and_then(|arg| arg.as_numeral()));
+    let number = match op {
+        Op::Successors(0) | Op::Predecessor(0) | Op::Divide(1) => return Some(args[0]),
+        Op::Count if world == World::Closed => return Some(args[0]),
+        Op::Add | Op::Subtract if b == Some(0) && world == World::General => return Some(args[0]),
+        Op::Successors(count) => a?.checked_add(count)?,
+        Op::Predecessor(count) => a?.checked_sub(count)?,
+        Op::Divide(divisor) => a? / divisor,
+        Op::Count => a?,
+        Op::Base => a.map(|_| 0)?,
+        Op::IsClosed => a.map(|_| 1)?,
+        Op::Add => a?.checked_add(b?)?,
+        Op::Subtract | Op::Excess => a?.checked_sub(b?)?,
+        Op::Multiply => a?.checked_mul(b?)?,
+        Op::Minimum => a?.min(b?),
+        Op::Less => (a? < b?).into(),
+        _ => return None,
+    };
+    (number <= MAX_SMALL).then(|| Atom::numeral(number))
+}
