@@ -1,5 +1,8 @@
 //! The checks that new sorts and rules pass before anything is evaluated with them.
 
+#[cfg(test)]
+mod properties;
+
 use crate::confluence::{self, Effort};
 use crate::schema::accessible::Accessibility;
 use crate::schema::basic::Basic;
