@@ -8,7 +8,7 @@ use crate::schema::accessible::Accessibility;
 use crate::schema::basic::Basic;
 use crate::schema::inhabited::Inhabited;
 use crate::schema::rule::{Refusal, Rules};
-use crate::schema::{admissible, positivity, report, status, strict, termination};
+use crate::schema::{admissible, positivity, report, strict, termination};
 use crate::{Signature, Term, assumptions, coverage};
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{SortId, SymbolId};
@@ -151,11 +151,8 @@ fn well_formed(rules: &mut Rules, symbols: &[SymbolId], out: &mut Vec<Diagnostic
     let mut usable = true;
     for &symbol in symbols {
         let declared = &rules.signature[symbol];
-        let arity = declared.inputs.len();
-        if let Some(position) = declared.status.as_ref().and_then(|status| status::misplaced(status, arity)) {
-            let fault = if position < arity { "twice" } else { "but there is no such argument" };
-            let message = format!("the status of `{}` names position {} {fault}", declared.name, position + 1);
-            out.push(Diagnostic::error(Code::Termination, declared.span, message));
+        if let Some(error) = report::malformed_status(declared) {
+            out.push(error);
             usable = false;
         }
         match rules.load(symbol) {

@@ -118,14 +118,11 @@ struct Search<'a, 'c> {
 
 impl<'a> Search<'a, '_> {
     fn overlaps(&mut self, places: &[Place<'a>], lefts: &[Place<'a>]) -> Result<(), Stop> {
-        let outcome = overlaps::candidates(places, lefts, |place, inner| match place.node {
-            0 if place.position >= inner.position => ControlFlow::Continue(()),
-            0 if self.has_enough(place) => ControlFlow::Break(Ok(())),
-            _ => self
-                .examine(place, Some(inner))
-                .map_or_else(|stop| ControlFlow::Break(Err(stop)), ControlFlow::Continue),
-        });
-        outcome.break_value().unwrap_or(Ok(()))
+        overlaps::candidates(places, lefts, self.control, |place, inner| match place.node {
+            0 if place.position >= inner.position => Ok(ControlFlow::Continue(())),
+            0 if self.has_enough(place) => Ok(ControlFlow::Break(())),
+            _ => self.examine(place, Some(inner)).map(ControlFlow::Continue),
+        })
     }
 
     fn has_enough(&self, place: Place) -> bool {

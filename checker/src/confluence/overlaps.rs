@@ -4,6 +4,7 @@
 
 use crate::schema::rule::{FlatRule, Head};
 use cac_runtime::catalog::{Role, SymbolId};
+use cac_runtime::control::{Control, Stop};
 use dashu_int::UBig;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -16,20 +17,26 @@ pub struct Place<'a> {
     pub node: usize,
 }
 
-/// Visits once each pair of `places` and `lefts` that has no clash of heads. All are calls of one symbol.
-pub fn candidates<'a, B>(
+/// Visits once each pair of `places` and `lefts` that unifies, and few others. All are calls of one symbol.
+pub fn candidates<'a>(
     places: &[Place<'a>],
     lefts: &[Place<'a>],
-    mut visit: impl FnMut(Place<'a>, Place<'a>) -> ControlFlow<B>,
-) -> ControlFlow<B> {
+    control: &Control,
+    mut visit: impl FnMut(Place<'a>, Place<'a>) -> Result<ControlFlow<()>, Stop>,
+) -> Result<(), Stop> {
     let start = |places: &[Place<'a>]| -> Vec<Cursor<'a>> {
         places.iter().map(|&place| Cursor { place, node: place.node + 1, below_successor: false }).collect()
     };
     let mut pending = vec![(start(places), start(lefts))];
     while let Some((outer, inner)) = pending.pop() {
-        let ([first, ..], [second, ..]) = (&outer[..], &inner[..]) else { continue };
-        if first.is_done() || outer.len() + inner.len() == 2 && std::ptr::eq(first.place.rule, second.place.rule) {
-            outer.iter().try_for_each(|outer| inner.iter().try_for_each(|inner| visit(outer.place, inner.place)))?;
+        control.check()?;
+        let ([first, ..], [_, ..]) = (&outer[..], &inner[..]) else { continue };
+        if first.is_done() || outer.len() + inner.len() == 2 {
+            for (outer, inner) in outer.iter().flat_map(|outer| inner.iter().map(move |inner| (outer, inner))) {
+                if visit(outer.place, inner.place)?.is_break() {
+                    return Ok(());
+                }
+            }
             continue;
         }
         let ((outer_any, outer_keyed), (inner_any, mut inner_keyed)) = (split(&outer), split(&inner));
@@ -42,7 +49,7 @@ pub fn candidates<'a, B>(
         pending
             .extend(outer_keyed.into_iter().rev().filter_map(|(key, outer)| Some((outer, inner_keyed.remove(&key)?))));
     }
-    ControlFlow::Continue(())
+    Ok(())
 }
 
 /// A positive numeral reads as a successor and then its value, which any other argument of a successor may match.

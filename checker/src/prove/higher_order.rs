@@ -7,6 +7,7 @@
 //! On a left side, `λx. F x` is the variable `F`. Any other applied variable might match anything modulo β, so a new
 //! variable stands for it, or for the whole abstraction around it. That can only add reductions.
 
+use super::template::Template;
 use crate::kernel::signature::{Rule, Sort, Symbol};
 use crate::kernel::substitute::{shift, type_term};
 use crate::kernel::term::Name;
@@ -54,6 +55,7 @@ struct Reader<'a> {
     /// The variables of the current rule by de Bruijn index. A new one has no name.
     variables: Vec<(Option<&'a str>, Type)>,
     binders: Vec<(&'a str, Type)>,
+    templates: Vec<Template<'a>>,
     is_exact: bool,
 }
 
@@ -115,6 +117,7 @@ impl<'a> Reader<'a> {
         if ty != output {
             return Err(ILL_TYPED);
         }
+        self.templates.clear();
         let variables = self.variables.drain(..).rev().map(|(name, ty)| (name.unwrap_or("_").into(), ty)).collect();
         self.signature[symbol].rules.push(Rule { variables, left, conditions: Vec::new(), right, span: rule.span });
         Ok(())
@@ -129,8 +132,16 @@ impl<'a> Reader<'a> {
             }
             return self.variable(name).filter(|(_, known)| known == ty).map(|(term, _)| Some(term)).ok_or(ILL_TYPED);
         }
+        let known = self.variables.len();
         let found = self.rigid_pattern(term, ty)?;
-        Ok(if found.is_none() && self.binders.is_empty() { Some(self.fresh(ty)) } else { found })
+        let hides_function = matches!(term, ari::Term::Lambda(..))
+            && self.variables[known..].iter().any(|(_, ty)| matches!(ty, Type::Arrow(..)));
+        if !self.binders.is_empty() || found.is_some() && !hides_function {
+            return Ok(found);
+        }
+        self.variables.truncate(known);
+        self.templates.extend(Template::new(known, term));
+        Ok(Some(self.fresh(ty)))
     }
 
     fn rigid_pattern(&mut self, term: &'a ari::Term, ty: &Type) -> Read<Option<Term>> {
@@ -184,11 +195,17 @@ impl<'a> Reader<'a> {
 
     /// The η-long form of a part of a right side that is applied to `added`, and its type.
     fn term(&mut self, term: &'a ari::Term, added: Vec<(Term, Type)>) -> Read<(Term, Type)> {
+        let is_bound = |name: &str| self.bound(name).is_some();
+        let instance = self.templates.iter().find_map(|found| Some((found.variable, found.arguments(term, is_bound)?)));
         let (head, arguments) = spine(term);
+        let (template, arguments) = instance.map_or((None, arguments), |(variable, found)| (Some(variable), found));
         let mut arguments: Vec<_> =
             arguments.into_iter().map(|term| self.term(term, Vec::new())).collect::<Read<_>>()?;
         arguments.extend(added);
         let (function, ty) = match head {
+            _ if let Some(index) = template => {
+                (Function::Term(Term::var((index + self.binders.len()) as u32)), self.variables[index].1.clone())
+            }
             ari::Term::Lambda(binders, body, _) => {
                 let outer = self.binders.len();
                 for (name, ty) in binders {

@@ -3,6 +3,7 @@
 //! Nothing is taken on trust here, and whatever falls outside the calculus is `MAYBE`.
 
 mod higher_order;
+mod template;
 
 pub use crate::first_order::Verdict;
 

@@ -11,6 +11,7 @@ use super::rule::Rules;
 use super::search;
 use super::status::{self, Flaw, Measure};
 use crate::graph;
+use crate::kernel::signature::Symbol;
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
 use rustc_hash::FxHashMap;
@@ -37,6 +38,8 @@ pub struct Group {
 pub enum Fault {
     Escape(Escape),
     Status(Measure, Flaw),
+    /// The status of this member names a position twice, or one that it does not have.
+    Malformed(usize),
     /// These two members declare statuses of different shapes.
     Shapes(usize, usize),
     /// It has several members, and that extension is refused.
@@ -53,14 +56,18 @@ pub fn analyse(
 ) -> Result<Analysis, Stop> {
     let basic = Basic::new(rules.signature);
     let mut accessibility = Accessibility::new(&basic, !strict);
-    let (mut groups, mut candidates) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
     for members in recursive_groups(rules, symbols) {
-        let mut group = clause_2(rules, members, &mut accessibility, strict, control)?;
-        if group.closure.is_err() {
-            group.obstacle = Part::new(rules, &basic, &group.members)?.err();
-            candidates.extend(group.obstacle.is_none().then_some(groups.len()));
+        groups.push(clause_2(rules, members, &mut accessibility, strict, control)?);
+    }
+    let mut candidates: Vec<usize> = (0..groups.len()).filter(|&group| groups[group].closure.is_err()).collect();
+    let all: Vec<SymbolId> = candidates.iter().flat_map(|&group| groups[group].members.iter().copied()).collect();
+    if Part::new(rules, &basic, &all)?.is_err() {
+        for &group in &candidates {
+            control.check()?;
+            groups[group].obstacle = Part::new(rules, &basic, &groups[group].members)?.err();
         }
-        groups.push(group);
+        candidates.retain(|&group| groups[group].obstacle.is_none());
     }
     // One proof serves all the candidates. If there is none, halving finds those that stand in its way.
     let (mut roots, mut certificate, mut pending) = (earlier.to_vec(), None, vec![&candidates[..]]);
@@ -127,6 +134,12 @@ pub fn clause_2(
                 Ok(found) => calls.extend(found),
                 Err(escape) => break 'closure Err(Fault::Escape(escape)),
             }
+        }
+        let is_malformed = |symbol: &&Symbol| {
+            symbol.status.as_ref().is_some_and(|own| status::misplaced(own, symbol.inputs.len()).is_some())
+        };
+        if let Some(member) = symbols.iter().position(is_malformed) {
+            break 'closure Err(Fault::Malformed(member));
         }
         let mut declared =
             symbols.iter().enumerate().filter_map(|(member, symbol)| Some((member, symbol.status.as_ref()?)));

@@ -1,8 +1,8 @@
 //! Seeded properties of validation, on generated source text.
 
+use crate::Signature;
 use crate::elaborate::{self, Scope};
 use crate::kernel::reduce::Interpreter;
-use crate::Signature;
 use cac_frontend::{Code, Diagnostic, FileId};
 use cac_runtime::control::Control;
 use cac_runtime::stack;
@@ -34,13 +34,16 @@ fn coverage_and_overlaps_agree_with_enumeration() {
         let random = &mut Random(seed);
         let sorts = [random.below(3), random.below(3)];
         let names = sorts.map(|sort| ["bool", "nat", "list"][sort]);
-        let rows: Vec<[Tree; 2]> = (0..1 + random.below(5)).map(|_| names.map(|sort| Tree::pattern(sort, 2, random))).collect();
+        let rows: Vec<[Tree; 2]> =
+            (0..1 + random.below(5)).map(|_| names.map(|sort| Tree::pattern(sort, 2, random))).collect();
         let mut source = format!("{PRELUDE}sort list := nil | cons(bool, list)\nfun f({}) : nat\n", names.join(", "));
         for (result, [first, second]) in rows.iter().enumerate() {
             writeln!(source, "  | f({}, {}) => {result}", first.show(), second.show()).unwrap();
         }
-        let calls = values[sorts[0]].iter().flat_map(|first| values[sorts[1]].iter().map(move |second| (first, second)));
-        let matches = calls.map(|call| rows.iter().filter(|row| row[0].matches(call.0) && row[1].matches(call.1)).count());
+        let calls =
+            values[sorts[0]].iter().flat_map(|first| values[sorts[1]].iter().map(move |second| (first, second)));
+        let matches =
+            calls.map(|call| rows.iter().filter(|row| row[0].matches(call.0) && row[1].matches(call.1)).count());
         let expected = (matches.clone().any(|count| count == 0), matches.clone().any(|count| count > 1));
         let found = diagnostics(&source);
         let says = |text| found.iter().any(|warning| warning.message.contains(text));
@@ -88,7 +91,8 @@ impl Sorts {
             _ => Field::Recursive((0..random.below(3)).map(|_| earlier_type(random, 2)).collect(), random.below(count)),
         };
         let constructor = |random: &mut Random| (0..random.below(4)).map(|_| field(random)).collect::<Vec<_>>();
-        let mut sorts: Vec<Vec<_>> = (0..count).map(|_| (0..1 + random.below(3)).map(|_| constructor(random)).collect()).collect();
+        let mut sorts: Vec<Vec<_>> =
+            (0..count).map(|_| (0..1 + random.below(3)).map(|_| constructor(random)).collect()).collect();
         sorts[0][0].push(Field::Recursive(Vec::new(), 0));
         Sorts(sorts)
     }
@@ -167,7 +171,9 @@ impl Tree {
             ("bool", choice) => Tree(["true", "false"][choice - 1], vec![]),
             ("nat", 2) if depth > 0 => Tree("s", vec![Tree::pattern(sort, depth - 1, random)]),
             ("nat", _) => Tree("0", vec![]),
-            (_, 2) if depth > 0 => Tree("cons", ["bool", sort].map(|sort| Tree::pattern(sort, depth - 1, random)).into()),
+            (_, 2) if depth > 0 => {
+                Tree("cons", ["bool", sort].map(|sort| Tree::pattern(sort, depth - 1, random)).into())
+            }
             _ => Tree("nil", vec![]),
         }
     }
