@@ -149,10 +149,12 @@ impl Row<'_> {
             Head::Numeral(_, value) => Pattern::Exactly(value.clone()),
             Head::Variable(variable) if occurrences[*variable] == 1 && successors == 0 => Pattern::Any,
             Head::Variable(variable) if occurrences[*variable] == 1 => Pattern::AtLeast(successors.into()),
-            Head::Variable(variable) if successors == 0 => {
-                let fixed = self.fixed.iter().find(|(other, _)| other == variable);
-                fixed.map_or(Pattern::Repeated(*variable), |(_, constant)| constant.clone())
-            }
+            Head::Variable(variable) => match self.fixed.iter().find(|(other, _)| other == variable) {
+                Some((_, Pattern::Exactly(value))) => Pattern::Exactly(value + successors),
+                Some((_, constant)) => constant.clone(),
+                None if successors == 0 => Pattern::Repeated(*variable),
+                None => Pattern::Opaque,
+            },
             _ => Pattern::Opaque,
         }
     }

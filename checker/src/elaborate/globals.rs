@@ -4,10 +4,9 @@ use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed};
 use super::item::{Item, Suspect, Task, verify_global};
 use super::session::Session;
-use super::strict;
 use super::term::{lambdas, products};
-use crate::Term;
 use crate::kernel::signature::Global;
+use crate::{Term, validate};
 use cac_frontend::Span;
 use cac_frontend::syntax::{self, Declaration, Expr, ExprId};
 use cac_runtime::catalog::{GlobalId, GlobalProfile, Head};
@@ -93,7 +92,8 @@ impl Session<'_> {
     /// Whether the kernel may check a proposal. The theorems that it mentions are verified first.
     fn admit<T>(&mut self, proposal: &Proposal<T>, terms: &[&Term], span: Span) -> bool {
         if self.shared.options.strict
-            && let Some(diagnostic) = strict::extension(self.signature, terms, span)
+            && let Err(diagnostic) =
+                terms.iter().try_for_each(|term| validate::strict_term(self.signature, term, span, self.control))
         {
             self.report(diagnostic);
             return false;

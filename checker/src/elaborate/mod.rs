@@ -19,7 +19,6 @@ mod rule;
 mod scope;
 mod session;
 mod solver;
-mod strict;
 mod symbols;
 mod term;
 
@@ -48,9 +47,9 @@ pub fn elaborate(
     control: &Arc<Control>,
     options: Options,
 ) -> Elaborated {
-    let mut session = Session::new(signature, scope, file, engine, options);
+    let mut session = Session::new(signature, scope, file, engine, control, options);
     session.prepare_names();
-    session.symbols(control);
+    session.symbols();
     if !options.rules_only {
         session.globals();
     }

@@ -10,6 +10,7 @@ use crate::{Engine, Kind, Signature, Term};
 use cac_frontend::syntax::{Declaration, File, Infix, Name, Word};
 use cac_frontend::{Code, Diagnostic, Severity, Span};
 use cac_runtime::catalog::{GlobalId, Head, Role, SymbolId, Type};
+use cac_runtime::control::Control;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub(super) struct Session<'a> {
     pub scope: &'a mut Scope,
     pub file: &'a File,
     pub engine: &'a mut dyn Engine,
+    pub control: &'a Arc<Control>,
     pub shared: Shared,
     pub output: Elaborated,
     /// The theorems that the kernel has not seen, by their position among the items.
@@ -75,6 +77,7 @@ impl<'a> Session<'a> {
         scope: &'a mut Scope,
         file: &'a File,
         engine: &'a mut dyn Engine,
+        control: &'a Arc<Control>,
         options: Options,
     ) -> Session<'a> {
         Session {
@@ -82,6 +85,7 @@ impl<'a> Session<'a> {
             scope,
             file,
             engine,
+            control,
             shared: Shared { options, bound: vec![None; file.word_count()], blank: "_".into(), ..Shared::default() },
             output: Elaborated::default(),
             unverified: FxHashMap::default(),

@@ -15,13 +15,11 @@ use crate::{Kind, Term, show, validate};
 use cac_frontend::syntax::{self, Constructor, Declaration, ExprId, Function, Name};
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{Head, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
-use cac_runtime::control::Control;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::sync::Arc;
 
 impl Session<'_> {
     /// Declares the sorts and the function symbols, with their rules, and has them validated.
-    pub fn symbols(&mut self, control: &Arc<Control>) {
+    pub fn symbols(&mut self) {
         let (file, strict) = (self.file, self.shared.options.strict);
         let sorts_are_sound = self.sorts();
         let (first, mut functions) = (self.signature.symbols.len() as u32, Vec::new());
@@ -40,7 +38,8 @@ impl Session<'_> {
         }
         if sorts_are_sound && !self.halted() && !functions.is_empty() && !self.shared.options.rules_only {
             let new: Vec<_> = functions.iter().map(|&(id, _)| id).collect();
-            let diagnostics = validate::rules(self.signature, &new, validate::Options { strict, control });
+            let diagnostics =
+                validate::rules(self.signature, &new, validate::Options { strict, control: self.control });
             sound &= self.report_all(diagnostics);
         }
         if !sound {

@@ -79,16 +79,17 @@ impl<'a> Round<'a> {
 
     /// Drops each position at which some call has an argument that is linked to no usable position.
     fn prune(&mut self) {
-        let mut pending = self.calls.clone();
-        while let Some(call) = pending.pop() {
-            let mut changed = false;
-            for (position, links) in call.links.iter().enumerate() {
-                if !links.iter().any(|link| self.usable[call.site.member][link.position]) {
-                    changed |= std::mem::replace(&mut self.usable[call.callee][position], false);
+        let mut callers: BTreeSet<usize> = self.calls.iter().map(|call| call.site.member).collect();
+        while let Some(caller) = callers.pop_first() {
+            for call in self.touching[caller].iter().filter(|call| call.site.member == caller) {
+                for (position, links) in call.links.iter().enumerate() {
+                    if self.usable[call.callee][position]
+                        && !links.iter().any(|link| self.usable[caller][link.position])
+                    {
+                        self.usable[call.callee][position] = false;
+                        callers.insert(call.callee);
+                    }
                 }
-            }
-            if changed {
-                pending.extend(self.touching[call.callee].iter().filter(|next| next.site.member == call.callee));
             }
         }
     }
