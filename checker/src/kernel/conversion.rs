@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 /// A type that takes more head steps than this is a computation, which an engine does better.
 const TYPE_STEPS: usize = 10_000;
 /// Shifting copies an open type, so unfolding can double it at each step. An engine counts its memory.
-const LARGEST_OPEN_TYPE: u32 = 1 << 20;
+const LARGEST_OPEN_TYPE: u32 = 1 << 18;
 /// Objects are unfolded only to see whether they then are identical.
 const OBJECT_STEPS: usize = 8;
 /// How often one conversion may turn a question about objects into several. Each may cost a compilation.

@@ -28,6 +28,18 @@ pub fn instantiate(body: &Term, values: &[Term]) -> Term {
     })
 }
 
+/// Puts their values for the variables of the `let`s that `term` starts with, in `inner`, which lies under them all.
+pub fn inline_lets(mut term: &Term, inner: &Term) -> Term {
+    let mut values = Vec::new();
+    while inner.loose() > 0
+        && let Kind::Let { value, body, .. } = term.kind()
+    {
+        values.push(instantiate(value, &values));
+        term = body;
+    }
+    instantiate(inner, &values)
+}
+
 /// Replaces every free variable at once by the image of its index.
 pub fn substitute(term: &Term, mut image: impl FnMut(u32) -> Term) -> Term {
     let mut shifted = FxHashMap::default();

@@ -4,7 +4,7 @@ use super::conversion::Findings;
 use super::engine::{Context, Engine};
 use super::locals::Locals;
 use super::signature::{Rule, Signature};
-use super::substitute::{instantiate, type_term, variables};
+use super::substitute::{inline_lets, instantiate, type_term, variables};
 use super::term::{Index, Kind, Name, Term};
 use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
@@ -174,14 +174,17 @@ impl<'a> Typing<'a> {
                 self.universe(domain).map_err(within(0))?;
                 Some(self.under(name, domain, None, |this| this.universe(body)).map_err(within(1))?)
             }
-            Kind::Let { name, ty, value, body } => {
-                self.universe(ty).map_err(within(0))?;
-                self.check(value, ty).map_err(within(1))?;
-                let inner = self.under(name, ty, Some(value), |this| this.infer(body)).map_err(within(2))?;
-                Some(instantiate(&inner, std::slice::from_ref(value)))
-            }
+            Kind::Let { .. } => Some(inline_lets(term, &self.infer_under_lets(term)?)),
         };
         ty.ok_or_else(|| self.error(term, Problem::Malformed))
+    }
+
+    /// The type of what follows a run of `let`s, under them. Leaving them one by one would take quadratic time.
+    fn infer_under_lets(&mut self, term: &Term) -> Result<Term, Error> {
+        let Kind::Let { name, ty, value, body } = term.kind() else { return self.infer(term) };
+        self.universe(ty).map_err(within(0))?;
+        self.check(value, ty).map_err(within(1))?;
+        self.under(name, ty, Some(value), |this| this.infer_under_lets(body)).map_err(within(2))
     }
 
     fn infer_body(&mut self, body: &Term) -> Result<Term, Error> {

@@ -1,6 +1,6 @@
 //! Head steps by substitution: enough reduction to see the shape of a type without evaluating the objects in it.
 
-use super::substitute::{instantiate, type_term};
+use super::substitute::{inline_lets, instantiate, type_term};
 use super::term::{Index, Kind, Term};
 use super::typing::Typing;
 use cac_runtime::catalog::{GlobalId, Role, SymbolId, Type};
@@ -58,7 +58,13 @@ impl Typing<'_> {
         let (head, arguments) = term.spine();
         let function = match head.kind() {
             Kind::Lam { .. } if !arguments.is_empty() => Some(head.clone()),
-            Kind::Let { value, body, .. } => Some(instantiate(body, std::slice::from_ref(value))),
+            Kind::Let { .. } => {
+                let mut inner = head;
+                while let Kind::Let { body, .. } = inner.kind() {
+                    inner = body;
+                }
+                Some(inline_lets(head, inner))
+            }
             Kind::Var(Index(index)) => self.locals.value(*index),
             Kind::Global(global) => self.signature[*global].body.clone(),
             Kind::Call { symbol, types, args } => self.unfold_recursor(*symbol, types, args)?,

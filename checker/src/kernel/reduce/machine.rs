@@ -90,10 +90,13 @@ impl<'a> Machine<'a> {
         loop {
             let instruction = &code.instructions[next];
             next += 1;
-            let top = self.slots.len();
+            let mut top = self.slots.len();
             for operand in &instruction.operands {
                 let value = self.fetch(operand, base);
                 self.slots.push(value);
+            }
+            if instruction.dead != 0 {
+                top -= self.remove(base, instruction.dead);
             }
             let (callee, tail) = match instruction.operation {
                 Operation::Call { symbol, tail } => (self.select(symbol, 0, top)?, tail),
@@ -251,6 +254,21 @@ impl<'a> Machine<'a> {
                 Ok(true)
             }
         }
+    }
+
+    /// Removes the slots from `base` on whose bits are set, and gives their number.
+    #[inline]
+    fn remove(&mut self, base: usize, mut dead: u64) -> usize {
+        let (mut end, length) = (base, self.slots.len());
+        for slot in base..length {
+            if dead & 1 == 0 {
+                self.slots.swap(end, slot);
+                end += 1;
+            }
+            dead >>= 1;
+        }
+        self.truncate(end);
+        length - end
     }
 
     /// Removes the slots from `start` to `end`.

@@ -106,7 +106,7 @@ impl<'a> Translator<'a> {
 
     pub fn emit(&mut self, operation: Operation, operands: &[Place]) {
         let operands = operands.iter().map(|place| self.operand(place)).collect();
-        self.frame.instructions.push(Instruction { operation, operands });
+        self.frame.instructions.push(Instruction { operation, operands, dead: 0 });
     }
 
     pub fn new_slot(&mut self) -> Place {

@@ -1,11 +1,11 @@
 //! The kernel alone, on terms that are built by hand: no elaborator stands in front of it to refuse them first.
 
-use super::eliminator;
-use super::reduce::Interpreter;
-use super::signature::{Signature, Sort, Symbol};
-use super::substitute::{instantiate, shift, variables};
-use super::term::{Kind, Term};
-use super::typing::{Error, Problem, TypeError, Typing};
+use crate::kernel::eliminator;
+use crate::kernel::reduce::Interpreter;
+use crate::kernel::signature::{Signature, Sort, Symbol};
+use crate::kernel::substitute::{instantiate, shift, type_term, variables};
+use crate::kernel::term::{Kind, Term};
+use crate::kernel::typing::{Error, Problem, TypeError, Typing};
 use cac_frontend::{FileId, Span};
 use cac_runtime::catalog::{Numeral, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
 use cac_runtime::control::Control;
@@ -113,7 +113,7 @@ fn the_rules_of_eliminators_keep_their_types() {
                     Kind::Var(index) => types[index.0 as usize] = domain.clone(),
                     Kind::Call { symbol, args, .. } => {
                         for (field, input) in args.iter().zip(&signature[*symbol].inputs) {
-                            types[field.loose() as usize - 1] = super::substitute::type_term(input, &params);
+                            types[field.loose() as usize - 1] = type_term(input, &params);
                         }
                     }
                     _ => {}
