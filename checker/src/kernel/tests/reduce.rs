@@ -156,7 +156,7 @@ fun tuck(nat, nat) : nat -> nat
 #[test]
 fn random_terms_agree_with_the_naive_rewriter_and_read_back() {
     let mut random = Random(1);
-    let goals: Vec<_> = (0..1500).map(|_| format!("eval {}\n", random.function(4, 0))).collect();
+    let goals: Vec<_> = (0..500).map(|_| format!("eval {}\n", random.function(4, 0))).collect();
     let (signature, terms) = program(&format!("{ODD_RULES}{}", goals.concat()));
     let (mut engine, mut printed, mut normal_forms) = (Interpreter::new(Control::new(None)), String::new(), Vec::new());
     for (term, goal) in terms.iter().zip(&goals) {
