@@ -1,15 +1,15 @@
-//! The choice of engine. This is the only file of the crate that names the compiler.
+//! The choice of engine.
 
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::show::{self, Binders};
 use cac_checker::{Context, Engine as Normaliser, Signature, Term};
-use cac_compiler::{Auto, Chosen, Native, Options};
+use cac_compiler::{Auto, Chosen, Native, Options, Statistics};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::{self, Spelling, Style};
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// What evaluates terms. All engines give the same results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,6 +31,10 @@ pub struct Choice {
     pub verify: bool,
     /// The passes that are turned off.
     pub disabled: Vec<String>,
+    /// Count the calls of each symbol.
+    pub profile: bool,
+    /// What native code has cost, on all threads.
+    pub statistics: Arc<Mutex<Statistics>>,
 }
 
 pub const DISAGREEMENT: &str = "native code and the interpreter disagree";
@@ -43,6 +47,7 @@ pub fn passes() -> impl Iterator<Item = &'static str> {
 impl Choice {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
+        options.profile = self.profile;
         for name in &self.disabled {
             options.disable(name);
         }
@@ -52,10 +57,12 @@ impl Choice {
     /// An engine for the current thread.
     pub fn start(&self, control: &Arc<Control>) -> Box<dyn Evaluator> {
         let interpreter = || Interpreter::new(Arc::clone(control));
+        let native = || Native::new(Arc::clone(control), self.options()).reporting_to(&self.statistics);
         let chosen: Box<dyn Evaluator> = match self.engine {
             Engine::Interpreter => return Box::new(interpreter()),
-            Engine::Native => Box::new(Native::new(Arc::clone(control), self.options())),
-            Engine::Auto => Box::new(Auto::new(Arc::clone(control), self.options())),
+            Engine::Native => Box::new(native()),
+            Engine::Auto if self.profile => Box::new(native()),
+            Engine::Auto => Box::new(Auto::new(interpreter(), native())),
         };
         if self.verify { Box::new(Verified { chosen, witness: interpreter() }) } else { chosen }
     }

@@ -1,11 +1,9 @@
 //! The engine that interprets small goals and compiles large ones.
 
 use crate::native::Native;
-use crate::options::Options;
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::{Context, Engine, Signature, Term};
-use cac_runtime::control::{Control, Stop};
-use std::sync::Arc;
+use cac_runtime::control::Stop;
 
 /// Costs are in interpreter steps. One goal may take this many before it is compiled.
 const BUDGET: u64 = 10_000;
@@ -17,9 +15,7 @@ const COST_OF_COMPILING: i64 = 20_000;
 /// goes back to the interpreter if each goal needs new code.
 pub struct Auto {
     interpreter: Interpreter,
-    native: Option<Native>,
-    control: Arc<Control>,
-    options: Options,
+    native: Native,
     /// What native code would have saved so far, less what it has cost.
     balance: i64,
     /// The mean saving on the last few interpreted goals.
@@ -42,9 +38,8 @@ impl<'a> Chosen<'a> {
 }
 
 impl Auto {
-    pub fn new(control: Arc<Control>, options: Options) -> Auto {
-        let interpreter = Interpreter::new(Arc::clone(&control));
-        Auto { interpreter, native: None, control, options, balance: -COST_OF_COMPILING, saving: 0 }
+    pub fn new(interpreter: Interpreter, native: Native) -> Auto {
+        Auto { interpreter, native, balance: -COST_OF_COMPILING, saving: 0 }
     }
 
     /// Does one goal on either engine. It must have no effect if the interpreter runs out of steps.
@@ -60,17 +55,12 @@ impl Auto {
                 return result;
             }
         }
-        let native = self.native.get_or_insert_with(|| Native::new(Arc::clone(&self.control), self.options));
+        let native = &mut self.native;
         let before = native.batches();
         let result = goal(Chosen::Native(native));
         let cost = COST_OF_COMPILING * i64::from(before > 0 && native.batches() > before);
         self.balance = (self.balance + self.saving - cost).min(4 * COST_OF_COMPILING);
         result
-    }
-
-    /// Absent until a goal has needed it.
-    pub fn native(&self) -> Option<&Native> {
-        self.native.as_ref()
     }
 }
 

@@ -53,15 +53,15 @@ impl Jit {
         }
     }
 
-    /// How often each symbol's code has been entered, if the options ask for a profile.
-    pub fn calls(&self) -> Vec<(SymbolId, u64)> {
+    /// How often each symbol's code has been entered since the last time, if the options ask for a profile.
+    pub fn take_calls(&self) -> Vec<(SymbolId, u64)> {
         let emitter = self.emitter.borrow();
         let Some(emitter) = emitter.as_ref().filter(|_| self.is_linked()) else { return Vec::new() };
         let read = |(&symbol, &data)| {
-            // SAFETY: a counter is an aligned word in the module, and no code is running.
-            (symbol, unsafe { *emitter.module.get_finalized_data(data).0.cast::<u64>() })
+            // SAFETY: a counter is an aligned, writable word in the module, and no code is running.
+            (symbol, unsafe { emitter.module.get_finalized_data(data).0.cast::<u64>().cast_mut().replace(0) })
         };
-        emitter.counters.iter().map(read).collect()
+        emitter.counters.iter().map(read).filter(|call| call.1 > 0).collect()
     }
 
     fn is_linked(&self) -> bool {

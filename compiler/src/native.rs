@@ -4,14 +4,14 @@ use crate::jit::{Jit, Running};
 use crate::options::{Options, Pass};
 use crate::tags::Tags;
 use cac_checker::{Context, Engine, Signature, Term, show};
-use cac_runtime::catalog::{SortId, SymbolId};
+use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::form::{FormId, Forms, Variable};
 use cac_runtime::program::RecipeId;
 use cac_runtime::stack;
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 /// Code is never freed alone. After this many additions the engine starts afresh, so a long session stays flat.
@@ -22,22 +22,26 @@ pub struct Native {
     jit: Jit,
     control: Arc<Control>,
     options: Options,
-    /// Of the code that has been discarded.
-    earlier: Statistics,
+    /// How often code was added before the last restart.
+    earlier_batches: usize,
+    statistics: Arc<Mutex<Statistics>>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Statistics {
     pub compile_time: Duration,
-    /// How often code was added.
-    pub batches: usize,
-    /// Empty unless the options ask for a profile.
-    pub calls: BTreeMap<SymbolId, u64>,
+    /// How often the code of each symbol was entered, by name. Empty unless the options ask for a profile.
+    pub calls: BTreeMap<String, u64>,
 }
 
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
-        Native { jit: Jit::new(&control, options), control, options, earlier: Statistics::default() }
+        Native { jit: Jit::new(&control, options), control, options, earlier_batches: 0, statistics: Arc::default() }
+    }
+
+    /// Adds what each goal has cost to `statistics`, which several engines may share.
+    pub fn reporting_to(self, statistics: &Arc<Mutex<Statistics>>) -> Native {
+        Native { statistics: Arc::clone(statistics), ..self }
     }
 
     /// The normal form of `term`, of type `ty`. The variables of the context are the first of the arena.
@@ -73,21 +77,13 @@ impl Native {
         })
     }
 
-    pub fn statistics(&self) -> Statistics {
-        let mut total = self.earlier.clone();
-        total.compile_time += self.jit.compile_time.get();
-        total.batches += self.jit.batches.get();
-        self.jit.calls().into_iter().for_each(|(symbol, count)| *total.calls.entry(symbol).or_default() += count);
-        total
-    }
-
     /// See [`cac_runtime::machine::Machine::leaked_cells`].
     pub fn leaked_cells(&mut self) -> Option<usize> {
         self.jit.machine.leaked_cells()
     }
 
     pub(crate) fn batches(&self) -> usize {
-        self.earlier.batches + self.jit.batches.get()
+        self.earlier_batches + self.jit.batches.get()
     }
 
     fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
@@ -98,6 +94,7 @@ impl Native {
             self.restart(signature);
         }
         let result = stack::deep(&self.control, || goal(&Running { jit: &self.jit, signature }))?;
+        self.report(signature);
         let recipes = &mut self.jit.unit.get_mut().recipes;
         recipes.forget_goal();
         // A literal that no memory could hold in cells gets machine numerals after all.
@@ -113,8 +110,19 @@ impl Native {
         result
     }
 
+    fn report(&self, signature: &Signature) {
+        let (time, calls) = (self.jit.compile_time.take(), self.jit.take_calls());
+        if !time.is_zero() || !calls.is_empty() {
+            let mut total = self.statistics.lock().unwrap_or_else(PoisonError::into_inner);
+            total.compile_time += time;
+            calls
+                .into_iter()
+                .for_each(|(symbol, count)| *total.calls.entry(signature[symbol].name.clone()).or_default() += count);
+        }
+    }
+
     fn restart(&mut self, signature: &Signature) {
-        self.earlier = self.statistics();
+        self.earlier_batches = self.batches();
         self.jit = Jit::new(&self.control, self.options);
         self.jit.unit.get_mut().representations.admit(signature);
     }

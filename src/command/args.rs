@@ -72,13 +72,21 @@ Examples:
         #[command(flatten)]
         passes: Passes,
     },
-    /// Say why the rules of a symbol terminate, or do not
-    #[command(after_help = "Example:\n  cac explain arith.cac ack")]
+    /// Say why the rules of a symbol terminate, or do not, and show how they are compiled
+    #[command(after_help = "\
+Examples:
+  cac explain arith.cac ack
+  cac explain arith.cac ack --show graphviz | dot -Tsvg > ack.svg")]
     Explain {
         /// A `.cac` or `.rec` file; `-` is standard input
         file: PathBuf,
         /// A function symbol of the file or of its imports
         symbol: String,
+        /// Print only these parts [default: all]
+        #[arg(long, value_enum, value_delimiter = ',', value_name = "PART")]
+        show: Vec<Part>,
+        #[command(flatten)]
+        passes: Passes,
         #[command(flatten)]
         loading: Loading,
     },
@@ -116,6 +124,23 @@ pub enum Property {
     Confluence,
 }
 
+/// A part of the output of `explain`.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Part {
+    /// The termination argument
+    Termination,
+    /// The decision tree, as text
+    Tree,
+    /// The decision tree, for `dot`
+    Graphviz,
+    /// The optimised intermediate code
+    Ir,
+    /// The Cranelift IR
+    Cranelift,
+    /// The machine code
+    Assembly,
+}
+
 /// The options of `run` and `check`.
 #[derive(Args)]
 pub struct Options {
@@ -131,6 +156,9 @@ pub struct Options {
     /// Report time by phase, and memory
     #[arg(long)]
     pub stats: bool,
+    /// Report how often native code calls each symbol
+    #[arg(long)]
+    pub profile: bool,
     #[command(flatten)]
     pub loading: Loading,
     #[command(flatten)]
@@ -214,7 +242,8 @@ pub enum ColourChoice {
 
 impl Options {
     pub fn settings(&self) -> Settings {
-        let settings = self.evaluation.settings(&self.loading);
+        let mut settings = self.evaluation.settings(&self.loading);
+        settings.engine.profile = self.profile;
         let Options { assumptions, deny_assumptions, deny_warnings, .. } = *self;
         Settings { list_assumptions: assumptions, deny_assumptions, deny_warnings, ..settings }
     }
@@ -229,7 +258,7 @@ impl Loading {
 impl Evaluation {
     pub fn settings(&self, loading: &Loading) -> Settings {
         let (engine, disabled) = (self.engine.into(), self.passes.no_opt.clone());
-        let engine = engines::Choice { engine, verify: self.verify, disabled };
+        let engine = engines::Choice { engine, verify: self.verify, disabled, ..engines::Choice::default() };
         Settings { engine, jobs: self.jobs, ..loading.settings() }
     }
 }

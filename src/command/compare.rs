@@ -25,7 +25,8 @@ pub fn run(
     let report = &mut Report::new(&mut listener, false);
     let mut settings = loading.settings();
     // The conversions that loading itself needs are compared too.
-    settings.engine = Choice { engine: Engine::Auto, verify: true, disabled: passes.no_opt.clone() };
+    settings.engine =
+        Choice { engine: Engine::Auto, verify: true, disabled: passes.no_opt.clone(), ..Choice::default() };
     let mut session = Session::new(settings, control);
     for path in files {
         session.clear();

@@ -61,9 +61,9 @@ fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
             limited(&loading, console, |control| compare::run(&files, &loading, &passes, control, console))
         }
         Command::Repl { files, loading, evaluation } => repl::run(&files, &loading, &evaluation, console),
-        Command::Explain { file, symbol, loading } => {
-            limited(&loading, console, |control| explain::run(&file, &symbol, &loading, control, console))
-        }
+        Command::Explain { file, symbol, show, passes, loading } => limited(&loading, console, |control| {
+            explain::run(&file, &symbol, &show, &passes, &loading, control, console)
+        }),
         Command::Prove { property, file, loading } => prove::run(property, &file, &loading, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -7,8 +7,10 @@ use crate::report::{Failure, Report};
 use crate::session::{Mode, Session, Times};
 use cac_runtime::control::Control;
 use serde_json::json;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
 /// Each file is a program of its own. A rejected one does not stop the others; a limit does.
@@ -39,16 +41,36 @@ pub fn run(
             break;
         }
     }
+    let native =
+        std::mem::take(&mut *session.settings.engine.statistics.lock().unwrap_or_else(PoisonError::into_inner));
+    if options.profile {
+        profile(console, native.calls);
+    }
     if options.stats {
-        statistics(console, session.times, start.elapsed(), control);
+        statistics(console, session.times, native.compile_time, start.elapsed(), control);
     }
     // The process is about to end, and freeing a large program takes time.
     std::mem::forget(session);
     report.result()
 }
 
-fn statistics(console: &Console, times: Times, total: Duration, control: &Control) {
-    let phases = [("parse", times.parse), ("check", times.check), ("evaluate", times.evaluate), ("total", total)];
+/// The most called symbol comes first.
+fn profile(console: &Console, calls: BTreeMap<String, u64>) {
+    let mut rows: Vec<(&String, &u64)> = calls.iter().collect();
+    rows.sort_by_key(|row| Reverse(row.1));
+    let lines: String = rows.iter().map(|(symbol, count)| format!("\n{count:>16}  {symbol}")).collect();
+    console.remark(&format!("{:>16}  symbol{lines}", "calls"), json!({ "profile": calls }));
+}
+
+/// Compiling happens during evaluation, and is counted in both.
+fn statistics(console: &Console, times: Times, compile: Duration, total: Duration, control: &Control) {
+    let phases = [
+        ("parse", times.parse),
+        ("check", times.check),
+        ("evaluate", times.evaluate),
+        ("compile", compile),
+        ("total", total),
+    ];
     let memories = [("evaluation", Some(control.memory_peak())), ("process", resident_peak())];
     let (mut lines, mut fields) = (Vec::new(), json!({}));
     for (phase, time) in phases {
