@@ -4,12 +4,13 @@
 //! constructors and rules to it. A variable holds from its file on, until a later file declares it again.
 //! A constructor that heads a rule is not free, so it becomes a function symbol.
 
+use crate::elaborate::peano_shape;
 use crate::kernel::signature::{Condition, Rule, Sort, Symbol};
 use crate::kernel::term::Name;
 use crate::{Kind, Signature, Term};
 use cac_frontend::rec::{self, Node, Spec, Word};
 use cac_frontend::{Code, Diagnostic, FileId, Span};
-use cac_runtime::catalog::{Numeral, Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
+use cac_runtime::catalog::{Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What the names of a specification mean.
@@ -138,13 +139,6 @@ fn plain(sort: SortId) -> Type {
     Type::Sort(sort, Vec::new())
 }
 
-fn peano_shape(signature: &Signature, sort: SortId) -> Option<Numeral> {
-    let &[first, second] = &signature[sort].constructors[..] else { return None };
-    let (zero, successor) = if signature[first].inputs.is_empty() { (first, second) } else { (second, first) };
-    let fits = signature[zero].inputs.is_empty() && signature[successor].inputs == [plain(sort)];
-    fits.then(|| Numeral { zero, successor, decimal: signature[zero].name == "0" })
-}
-
 /// Turns the terms of one file into core terms.
 struct Reader<'a> {
     signature: &'a Signature,
@@ -251,7 +245,8 @@ impl<'a> Reader<'a> {
     fn call(&mut self, node: Node) -> Checked<(Term, SortId)> {
         let meaning = &self.meanings[node.name.0 as usize];
         let Some(symbol) = meaning.symbol else {
-            let fault = if meaning.variable.is_some() { "is a variable, with no arguments" } else { "is not declared" };
+            let fault =
+                if meaning.variable.is_some() { "is a variable, so it takes no arguments" } else { "is not declared" };
             return Err(self.error(Code::Scope, node, fault).into());
         };
         let SymbolProfile { inputs, output, name, .. } = &self.signature[symbol].profile;

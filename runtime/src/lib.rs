@@ -4,6 +4,7 @@
 
 #![allow(unsafe_code)]
 
+pub mod allocator;
 pub mod catalog;
 mod compare;
 pub mod control;

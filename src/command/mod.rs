@@ -14,6 +14,7 @@ use crate::report::{Failure, Listener, Report};
 use crate::session::Mode;
 use args::{Arguments, Command, Loading};
 use cac_frontend::{Code, Diagnostic, Sources};
+pub use cac_runtime::allocator::ExitWhenFull as Allocator;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::stack;
 use clap::{CommandFactory, Parser};

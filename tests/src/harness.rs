@@ -11,7 +11,7 @@ use tempfile::TempDir;
 pub const ENGINES: [&str; 3] = ["interp", "native", "auto"];
 
 /// It turns a hang into a failure, and is no measure of speed.
-pub const DEADLINE: Duration = Duration::from_secs(300);
+pub const DEADLINE: Duration = Duration::from_secs(120);
 
 pub type Tested<T = ()> = Result<T, Failed>;
 

@@ -31,8 +31,10 @@ fun full(nat) : tree
 const TIME: &str = "error[limit]: the time limit was reached";
 const MEMORY: &str = "error[limit]: the memory limit was reached";
 
+type Test = fn(&str) -> Tested;
+
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn(&str) -> Tested); 14] = [
+    let tests: [(&str, Test); _] = [
         ("timeout-in-a-loop", |engine| script(engine, "eval spin(true)", "RUN --timeout 0.3")?.expect(3, "", TIME)),
         ("timeout-in-an-assertion", |engine| {
             script(engine, "assert spin(true) == true\nassert spin(false) == true", "RUN --timeout 0.3 -j 2")?
@@ -62,11 +64,32 @@ pub fn trials() -> Vec<Trial> {
         ("full-disk-midway", |engine| script(engine, "eval full(60)", "RUN > /dev/full")?.expect(3, "", FULL)),
         ("interrupt", interrupt),
         ("deep-rec-term", deep_rec_term),
+        ("deep-term", |engine| {
+            let goal = format!("eval {}true{}", "not(".repeat(100_001), ")".repeat(100_001));
+            script(engine, &goal, "ulimit -s 512; RUN")?.expect(0, "false\n", "")
+        }),
+        ("nested-binders", |engine| {
+            let binders = |body| format!("({}{body})", r"\(b : bool) => ".repeat(10_000));
+            script(engine, &format!("assert {} == {}", binders("not(true)"), binders("false")), "RUN")?
+                .expect(0, "", "")
+        }),
         ("order-of-results", order_of_results),
     ];
     let mut trials: Vec<Trial> =
         tests.into_iter().flat_map(|(name, test)| on_each_engine(&format!("limits::{name}"), test)).collect();
     trials.push(Trial::test("limits::many-errors-on-one-line", many_errors));
+    trials.push(Trial::test("limits::timeout-while-reading", || {
+        script("auto", "", "sleep 2 | cac run - --timeout 0.1")?.expect(3, "", TIME)
+    }));
+    trials.push(Trial::test("limits::file-too-large", || {
+        let outcome = script("auto", "", "dd if=/dev/null of=a.cac bs=1 seek=2000000000 2> /dev/null; RUN")?;
+        outcome.expect(3, "", "error[limit]: cannot read a.cac: it is larger than the limit of 1 GiB")
+    }));
+    trials.push(Trial::test("limits::address-space-of-the-syntax", || {
+        let text = format!("REC-SPEC A SORTS S CONS c : -> S EVAL {} END-SPEC", "c ".repeat(20_000_000));
+        let folder = harness::folder(&[("a.rec", text)])?;
+        harness::run(&mut harness::shell(folder.path(), "ulimit -v 600000; cac check a.rec"))?.expect(3, "", MEMORY)
+    }));
     trials
 }
 

@@ -11,7 +11,7 @@ use cac_runtime::catalog::{Head, Numeral, Role, SortId, SymbolId, Type};
 use dashu_int::UBig;
 
 /// The constructors of a sort that has one constant and one `c(itself)`.
-pub(super) fn peano_shape(signature: &Signature, sort: SortId) -> Option<Numeral> {
+pub(crate) fn peano_shape(signature: &Signature, sort: SortId) -> Option<Numeral> {
     let (zero, successor) = constant_and_other(signature, sort)?;
     let decimal = signature[zero].name == "0";
     let fits = signature[sort].params.is_empty() && signature[successor].inputs == [Type::Sort(sort, Vec::new())];

@@ -23,6 +23,7 @@ mod symbols;
 mod term;
 
 pub use item::{Item, Task};
+pub(crate) use literal::peano_shape;
 pub use scope::Scope;
 
 use crate::{Engine, Signature};

@@ -35,7 +35,6 @@ pub fn run(files: &[PathBuf], loading: &Loading, evaluation: &Evaluation, consol
     let control = Control::new(loading.memory);
     let session = Session::new(evaluation.settings(loading), &control);
     let mut repl = Repl { session, console: console.clone(), timeout: loading.timeout, files: vec![], timing: false };
-    watch::catch_interrupts(&control, console, watch::wait);
     stack::deep(&control, || repl.converse(files)).unwrap_or_else(|stop| Err(super::stopped(&mut repl.console, &stop)))
 }
 
@@ -57,6 +56,8 @@ impl Repl {
             report.fail(&Sources::default(), error)
         };
         let mut editor = Editor::new().map_err(&mut broken)?;
+        // The editor sets a handler of its own, which this one must replace.
+        watch::catch_interrupts(&self.session.control, &self.console, watch::wait);
         if io::stdin().is_terminal() {
             let greeting = concat!("cac ", env!("CARGO_PKG_VERSION"), ". Enter a term, a declaration or :help.");
             self.attempt(|_, report| report.line(greeting))?;
