@@ -18,6 +18,8 @@ const LISTED: usize = 6;
 /// Coverage is co-NP-hard. A symbol may take so many steps, and so many more for each node of its left sides.
 const BASE_STEPS: usize = 5_000_000;
 const STEPS_PER_NODE: usize = 200;
+/// Once a case is missing the verdict is known, and further cases get only so many steps.
+const STEPS_FOR_MORE: usize = 200_000;
 
 pub enum Coverage {
     Complete,
@@ -187,6 +189,7 @@ impl Search<'_, '_> {
         }
         let Some(ty) = self.columns.pop_if(|_| !rows.is_empty()) else {
             self.missing.push(self.case());
+            self.steps = self.steps.min(STEPS_FOR_MORE);
             return if self.missing.len() < LISTED { Ok(()) } else { Err(Stop::Steps) };
         };
         let numeral = if let Type::Sort(sort, _) = ty { self.signature[sort].numeral } else { None };

@@ -151,10 +151,6 @@ fn well_formed(rules: &mut Rules, symbols: &[SymbolId], out: &mut Vec<Diagnostic
     let mut usable = true;
     for &symbol in symbols {
         let declared = &rules.signature[symbol];
-        if let Some(error) = report::malformed_status(declared) {
-            out.push(error);
-            usable = false;
-        }
         match rules.load(symbol) {
             Ok(()) => out.extend(rules.of(symbol).iter().filter_map(|rule| admissible::check(rule).err())),
             Err((_, Refusal::Stop(stop))) => return Err(stop),
@@ -180,6 +176,7 @@ fn terminating(
     options: Options,
     out: &mut Vec<Diagnostic>,
 ) -> Result<Vec<SymbolId>, Stop> {
+    const ADVICE: &str = "`trusted fun` assumes termination, and every theorem that depends on it lists the assumption";
     let (signature, control) = (rules.signature, options.control);
     let symbols: Vec<SymbolId> = new.iter().copied().filter(|&symbol| !signature[symbol].trusted).collect();
     let analysis = termination::analyse(rules, &symbols, &signature.first_order_part, options.strict, control)?;
@@ -190,11 +187,11 @@ fn terminating(
         {
             out.push(match extended.obstacle {
                 None => report::extension(rules, group, extended),
-                Some(_) => report::unproved(rules, extended),
+                Some(_) => report::unproved(rules, extended).note(ADVICE),
             });
         }
     } else {
-        out.extend(analysis.failures().map(|group| report::unproved(rules, group)));
+        out.extend(analysis.failures().map(|group| report::unproved(rules, group).note(ADVICE)));
     }
     Ok(analysis.first_order().collect())
 }

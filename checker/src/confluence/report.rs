@@ -23,7 +23,7 @@ pub fn not_joined(conflict: &Conflict) -> Diagnostic {
             let redex = outer.show(conflict.place.node);
             warning
                 .notes
-                .push(format!("`{redex}` overlaps with β: where its head is an abstraction, it has some `result`"));
+                .push(format!("`{redex}` is a β-redex where its head is an abstraction; `result` is its reduct"));
         }
         Some(inner) if std::ptr::eq(inner.rule, outer) => warning.notes.push("the rule overlaps itself".into()),
         Some(inner) => warning = warning.label(inner.rule.source.span, "it overlaps this rule"),

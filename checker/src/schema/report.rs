@@ -7,7 +7,6 @@ use super::rule::{FlatRule, Rules};
 use super::status::{self, Flaw, Measure};
 use super::termination::{Fault, Group};
 use crate::Signature;
-use crate::kernel::signature::Symbol;
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::SymbolId;
 
@@ -39,7 +38,7 @@ pub fn unproved(rules: &Rules, group: &Group) -> Diagnostic {
         Some(Obstacle::Duplicates(rule, variable)) => error.notes.push(copies(rules, *rule, *variable)),
         None => {}
     }
-    error.note("`trusted fun` assumes termination, and every theorem that depends on it lists the assumption")
+    error
 }
 
 /// The error for a group that fails without the extensions, and passes with them as `extended`.
@@ -80,7 +79,9 @@ pub fn outside_closure(rules: &Rules, group: &Group) -> Diagnostic {
             let rule = rule_at(rules, group, *site);
             error(rule.source.span, format!("the call `{}` changes the type parameters", rule.show(site.node)))
         }
-        Fault::Malformed(member) => malformed_status(symbol(*member)).expect("the status is malformed"),
+        Fault::Malformed(member) => {
+            error(symbol(*member).span, format!("the status of `{}` is malformed", symbol(*member).name))
+        }
         Fault::Shapes(first, second) => {
             let (first, second) = (symbol(*first), symbol(*second));
             let message = format!("the statuses of `{}` and `{}` differ in shape", first.name, second.name);
@@ -96,13 +97,6 @@ pub fn outside_closure(rules: &Rules, group: &Group) -> Diagnostic {
         }
         Fault::Status(measure, Flaw::Cycle(calls)) => cycle(rules, group, measure, calls),
     }
-}
-
-/// The error for a declared status that names a position twice, or one that the symbol does not have.
-pub fn malformed_status(symbol: &Symbol) -> Option<Diagnostic> {
-    let position = status::misplaced(symbol.status.as_ref()?, symbol.inputs.len())?;
-    let fault = if position < symbol.inputs.len() { " twice" } else { ", but there is no such argument" };
-    Some(error(symbol.span, format!("the status of `{}` names position {}{fault}", symbol.name, position + 1)))
 }
 
 fn greater(rules: &Rules, group: &Group, measure: &Measure, call: &Call, entry: usize) -> Diagnostic {
