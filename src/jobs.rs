@@ -49,7 +49,8 @@ pub fn run<T: Tasks>(
     sink: &mut dyn Sink<T::Outcome>,
 ) -> Result<(), (usize, Stop)> {
     let order = Order { sink, finished: BTreeMap::new(), state: State::default() };
-    let pool = Pool { tasks, control, claimed: AtomicUsize::new(0), order: Mutex::new(order), changed: Condvar::new() };
+    let (claimed, working) = Default::default();
+    let pool = Pool { tasks, control, claimed, working, order: Mutex::new(order), changed: Condvar::new() };
     if tasks.count() > 1 && jobs.is_none_or(|jobs| jobs.get() > 1) {
         thread::scope(|scope| {
             // If the system has no thread to give, the caller does all the work.
@@ -69,6 +70,8 @@ struct Pool<'a, T: Tasks> {
     tasks: &'a T,
     control: &'a Arc<Control>,
     claimed: AtomicUsize,
+    /// The workers that have not yet run out of tasks.
+    working: AtomicUsize,
     order: Mutex<Order<'a, T::Outcome>>,
     changed: Condvar,
 }
@@ -90,7 +93,10 @@ struct State {
     held: usize,
     sleepers: usize,
     all_claimed: bool,
+    /// Other workers have joined.
     crowded: bool,
+    /// Memory ran out while several were working.
+    contested: bool,
     stopped: Option<Stop>,
 }
 
@@ -119,15 +125,17 @@ impl<'a, T: Tasks> Pool<'a, T> {
     }
 
     fn work(&self, worker: &mut T::Worker) {
+        self.working.fetch_add(1, Ordering::SeqCst);
         loop {
             let task = self.claimed.fetch_add(1, Ordering::Relaxed);
             if task >= self.tasks.count() {
-                return;
+                break;
             }
             let mut turn = Turn { pool: self, task, text: Vec::new(), counted: 0 };
             let outcome = self.control.check().and_then(|()| self.tasks.perform(worker, task, &mut turn));
             turn.finish(outcome);
         }
+        self.working.fetch_sub(1, Ordering::SeqCst);
     }
 
     fn stop(&self, order: &mut Order<T::Outcome>, reason: Stop) {
@@ -144,7 +152,7 @@ impl<'a, T: Tasks> Pool<'a, T> {
         if state.crowded && self.control.check() == Err(CANCELLED) {
             self.control.resume();
         }
-        if state.crowded && state.stopped == Some(Stop::Memory) {
+        if state.contested && state.stopped == Some(Stop::Memory) {
             finished.clear();
             *state = State { next: state.next, written: state.written, ..State::default() };
             self.claimed.store(state.next, Ordering::Relaxed);
@@ -208,7 +216,9 @@ impl<'p, 'a, T: Tasks> Turn<'p, 'a, T> {
 
     fn finish(mut self, outcome: Result<T::Outcome, Stop>) {
         if matches!(outcome, Err(Stop::Memory)) {
-            return self.pool.stop(&mut self.pool.order(), Stop::Memory);
+            let mut order = self.pool.order();
+            order.state.contested |= self.pool.working.load(Ordering::SeqCst) > 1;
+            return self.pool.stop(&mut order, Stop::Memory);
         }
         let Some(mut order) = self.admit(0) else { return };
         let ended = (std::mem::take(&mut self.text), outcome);
