@@ -9,6 +9,8 @@ pub struct File {
     pub id: FileId,
     pub imports: Vec<Import>,
     pub declarations: Vec<Declaration>,
+    /// Parts of the text were dropped for syntax errors.
+    pub has_errors: bool,
     pub(crate) words: Vec<Arc<str>>,
     pub(crate) terms: Vec<(Expr, u32, u32)>,
     pub(crate) lists: Vec<ExprId>,

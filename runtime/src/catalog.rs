@@ -113,6 +113,8 @@ pub struct Notation {
     pub infix: Option<(String, Fixity)>,
     /// Which parameters of an axiom, a definition or a theorem are implicit, up to the last that is.
     pub implicit: Vec<bool>,
+    /// It has implicit parameters and no body, so it may stand in a normal form.
+    pub is_axiom: bool,
 }
 
 /// How an infix operator groups. A greater precedence binds tighter.

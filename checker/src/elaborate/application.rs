@@ -62,7 +62,16 @@ impl Elaborator<'_> {
                 }
                 None => {
                     let explicit = matches!(file[head], Expr::Explicit(_));
-                    let head = self.resolve(word, at.name, expect)?;
+                    let mut head = self.resolve(word, at.name, expect)?;
+                    // `pair[a, b]` alone is the sort, though its constructor has the same name.
+                    if let Head::Symbol(symbol) = head
+                        && types.is_some()
+                        && arguments.is_empty()
+                        && expect == Expect::Anything
+                        && !self.signature[symbol].inputs.is_empty()
+                    {
+                        head = self.resolve(word, at.name, Expect::Classifier)?;
+                    }
                     return self.declared(head, explicit, at);
                 }
             },
@@ -206,7 +215,7 @@ impl Elaborator<'_> {
 
     /// The type of a function as a product. An unknown type becomes an arrow between unknowns.
     fn product_for(&mut self, ty: Value, argument: Span) -> Elaborating<Option<(Value, Body)>> {
-        Ok(match self.reveal(ty)? {
+        Ok(match self.reveal(ty, true)? {
             (Shape::Pi(domain, body), _) => Some((domain, body)),
             (_, Stuck::Blocked) => {
                 let (_, domain) = self.unknown(None, argument, "the type of this argument", None);

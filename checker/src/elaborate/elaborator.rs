@@ -5,7 +5,7 @@ use super::operators::Operation;
 use super::rule::RuleScope;
 use super::session::{ERROR_LIMIT, Shared};
 use super::solver::{Env, LocalId, MetaId, Outcome, Purpose, Solver, Value, Zonk};
-use super::{Elaborated, Occurrence, Scope};
+use super::{Occurrence, Scope};
 use crate::kernel::term::Name;
 use crate::{Signature, Term};
 use cac_frontend::syntax::{self, ExprId, File, Word};
@@ -44,8 +44,18 @@ pub(super) struct Elaborator<'a> {
 pub(super) enum Failure {
     Error(Box<Diagnostic>),
     Stopped(Box<Stop>),
+    /// The shape of this closed type is needed, and lies beyond the solver's budget.
+    Needs(Box<Proposal<Term>>),
     /// Its cause is already reported.
     Silent,
+}
+
+/// What an elaborator hands to the kernel.
+pub(super) struct Proposal<T> {
+    pub terms: T,
+    pub suspects: Box<[Suspect]>,
+    pub mentions: Vec<GlobalId>,
+    pub doubtful: bool,
 }
 
 pub(super) type Elaborating<T> = Result<T, Failure>;
@@ -300,14 +310,20 @@ impl<'a> Elaborator<'a> {
         Ok((results, suspects.into()))
     }
 
+    pub fn propose<T>(&mut self, terms: T, suspects: Box<[Suspect]>) -> Proposal<T> {
+        Proposal { terms, suspects, mentions: std::mem::take(&mut self.mentions), doubtful: self.doubtful }
+    }
+
     /// Hands over the holes and the names that were met, whether or not the declaration failed.
-    pub fn close(&mut self, output: &mut Elaborated) {
-        for hole in std::mem::take(&mut self.holes).into_iter().take(ERROR_LIMIT) {
-            output.diagnostics.push(self.hole(hole));
-        }
-        for (at, definition) in std::mem::take(&mut self.names) {
-            output.occurrences.push(Occurrence { span: at.span, definition, ty: self.show(at.ty, at.context) });
-        }
+    pub fn close(&mut self) -> (Vec<Diagnostic>, Vec<Occurrence>) {
         self.leave(Mark(Env::EMPTY, 0));
+        let holes = std::mem::take(&mut self.holes).into_iter().take(ERROR_LIMIT).map(|hole| self.hole(hole)).collect();
+        let names = std::mem::take(&mut self.names).into_iter();
+        let occurrence = |(at, definition): (Sighting, _)| Occurrence {
+            span: at.span,
+            definition,
+            ty: self.show(at.ty, at.context),
+        };
+        (holes, names.map(occurrence).collect())
     }
 }

@@ -1,23 +1,15 @@
 //! Axioms, definitions, theorems, and the commands `eval`, `check` and `assert`, in source order.
 
 use super::application::Use;
-use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed};
-use super::item::{Item, Suspect, Task, verify_global};
+use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Proposal, Typed};
+use super::item::{Item, Task, verify_global};
 use super::session::Session;
 use super::term::{lambdas, products};
 use crate::kernel::signature::Global;
 use crate::{Term, validate};
 use cac_frontend::Span;
 use cac_frontend::syntax::{self, Declaration, Expr, ExprId};
-use cac_runtime::catalog::{GlobalId, GlobalProfile, Head};
-
-/// What an elaborator made of a declaration.
-struct Proposal<T> {
-    terms: T,
-    suspects: Box<[Suspect]>,
-    mentions: Vec<GlobalId>,
-    doubtful: bool,
-}
+use cac_runtime::catalog::{GlobalId, GlobalProfile, Head, Notation};
 
 impl Session<'_> {
     pub fn globals(&mut self) {
@@ -43,7 +35,7 @@ impl Session<'_> {
         }
     }
 
-    fn command(&mut self, span: Span, work: impl FnOnce(&mut Elaborator) -> Elaborating<Proposal<Task>>) {
+    fn command(&mut self, span: Span, work: impl FnMut(&mut Elaborator) -> Elaborating<Proposal<Task>>) {
         if let Some(proposal) = self.attempt(span, work)
             && self.admit(&proposal, &proposal.terms.terms(), span)
         {
@@ -83,14 +75,15 @@ impl Session<'_> {
         let params = &self.file[source.params];
         if let Some(last) = params.iter().rposition(|param| param.implicit) {
             let implicit = params[..=last].iter().map(|param| param.implicit).collect();
-            self.signature.notations.entry(Head::Global(id)).or_default().implicit = implicit;
+            let notation = Notation { infix: None, implicit, is_axiom: source.body.is_none() };
+            self.signature.notations.insert(Head::Global(id), notation);
         }
         self.declare(name, Head::Global(id));
         self.record_declaration(Head::Global(id));
     }
 
     /// Whether the kernel may check a proposal. The theorems that it mentions are verified first.
-    fn admit<T>(&mut self, proposal: &Proposal<T>, terms: &[&Term], span: Span) -> bool {
+    pub fn admit<T>(&mut self, proposal: &Proposal<T>, terms: &[&Term], span: Span) -> bool {
         if self.shared.options.strict
             && let Err(diagnostic) =
                 terms.iter().try_for_each(|term| validate::strict_term(self.signature, term, span, self.control))
@@ -106,15 +99,13 @@ impl Session<'_> {
                 self.doubtful_globals.insert(*global);
             }
         }
-        !proposal.doubtful && !proposal.mentions.iter().any(|global| self.doubtful_globals.contains(global))
+        let doubtful = proposal.doubtful || proposal.mentions.iter().any(|it| self.doubtful_globals.contains(it));
+        self.skipped = self.skipped.or(doubtful.then_some(span));
+        !doubtful
     }
 }
 
 impl Elaborator<'_> {
-    fn propose<T>(&mut self, terms: T, suspects: Box<[Suspect]>) -> Proposal<T> {
-        Proposal { terms, suspects, mentions: std::mem::take(&mut self.mentions), doubtful: self.doubtful }
-    }
-
     /// The closed type and body. The statement of a theorem must stand alone, and is left in `statement`.
     fn global_terms(
         &mut self,

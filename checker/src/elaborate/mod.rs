@@ -3,7 +3,8 @@
 //! A file is taken in three passes: its sorts and the profiles of its symbols (`symbols`), their rules (`rule`,
 //! `fallback`), then the other declarations in order (`globals`). Each declaration has its own `Elaborator`, which
 //! infers what the source leaves out with a `Solver`. The solver reduces under a small budget, and leaves any larger
-//! conversion to the kernel, which then runs it once.
+//! conversion to the kernel, which then runs it once. Only when a long computation hides the product that a binder or
+//! an argument needs is that type checked and normalised first, and the declaration then elaborated again.
 
 mod application;
 mod call;
@@ -82,4 +83,51 @@ pub struct Occurrence {
     pub span: Span,
     pub definition: Span,
     pub ty: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::reduce::Interpreter;
+    use cac_frontend::FileId;
+
+    const EQUALITY: &str = "sort nat := 0 | s(nat)
+def eq {A : Type} (x y : A) : Type := forall (P : A -> Type), P x -> P y
+def refl {A : Type} {x : A} : eq x x := \\P p => p
+fun down(nat) : nat | down(0) => 0 | down(s(n)) => down(n)
+";
+
+    /// The result, and the steps that the engine took for it.
+    fn run(text: &str) -> (Elaborated, u64) {
+        let (control, (file, errors)) = (Control::new(None), cac_frontend::parse(FileId(0), text));
+        assert_eq!(errors, []);
+        let (mut engine, options) = (Interpreter::new(control.clone()), Options { strict: false, record: true });
+        let (signature, scope) = (&mut Signature::default(), &mut Scope::default());
+        let work = || elaborate(signature, scope, &file, &mut engine, &control, options);
+        (cac_runtime::stack::deep(&control, work).unwrap(), engine.steps())
+    }
+
+    #[test]
+    fn a_theorem_is_evaluated_here_only_when_it_is_mentioned() {
+        let text = format!("{EQUALITY}theorem long : eq down(100000) 0 := refl\n");
+        let (alone, steps) = run(&text);
+        assert_eq!((alone.items.len(), alone.diagnostics.len(), steps), (1, 0, 0));
+        let (cited, steps) = run(&format!("{text}check long\ncheck long"));
+        assert!(cited.items.iter().all(|item| item.theorem().is_none()));
+        assert!((100_000..200_000).contains(&steps), "{steps} steps");
+    }
+
+    #[test]
+    fn occurrences_have_their_type_and_definition() {
+        let text = format!("{EQUALITY}eval \\k => down(k)");
+        let occurrences = run(&text).0.occurrences;
+        let at = |before: &str| {
+            let start = (text.rfind(before).unwrap() + before.len()) as u32;
+            let found = occurrences.iter().find(|occurrence| occurrence.span.start == start).unwrap();
+            (found.ty.as_str(), found.definition.start as usize)
+        };
+        assert_eq!(at("k => "), ("nat -> nat", text.find("down").unwrap()));
+        assert_eq!(at("=> down("), ("nat", text.find("k =>").unwrap()));
+        assert_eq!(at("down(s("), ("nat", text.find("n)) =>").unwrap()));
+    }
 }

@@ -24,8 +24,11 @@ impl Elaborator<'_> {
         if let Some((sort, role)) = eliminator_name(name)
             && let Found::One(Head::Sort(sort)) = scope.find(sort, |meaning| meaning.sort)
         {
-            // It is missing only if the sort was rejected.
-            return self.shared.eliminators.get(&role(sort)).map(|&symbol| Head::Symbol(symbol)).ok_or(Failure::Silent);
+            return self.shared.eliminators.get(&role(sort)).map(|&symbol| Head::Symbol(symbol)).ok_or_else(|| {
+                let diagnostic = Diagnostic::error(Code::Scope, span, format!("`{name}` does not exist"))
+                    .note("sorts have eliminators only if their recursive fields pass on their parameters unchanged");
+                self.unless_broken_sorts(diagnostic.into())
+            });
         }
         let mut found = scope.find(name, |meaning| meaning.term.or(meaning.sort));
         if let Found::One(Head::Symbol(_)) = found

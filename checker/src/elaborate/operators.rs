@@ -98,8 +98,11 @@ impl<'a> Elaborator<'a> {
             candidates.retain(|candidate| !found || wanted(kind(candidate)));
             found
         };
-        if candidates.len() > 1 {
-            let wants_type = self.wants_type(expect);
+        if candidates.len() > 1 && candidates.iter().any(|candidate| kind(candidate) == Overload::Sort) {
+            let wants_type = match expect {
+                Expect::Anything => matches!(self.prepare(&mut operands[0])?, Shape::Star),
+                _ => self.wants_type(expect),
+            };
             narrow(&mut candidates, &|kind| (kind == Overload::Sort) == wants_type);
         }
         if candidates.iter().any(|candidate| kind(candidate) != kind(&candidates[0])) {
@@ -133,18 +136,25 @@ impl<'a> Elaborator<'a> {
         }
     }
 
-    /// The sort of the first operand that shows one.
-    fn sort_from_operands(&mut self, operands: &mut [Operand; 2]) -> Elaborating<Option<SortId>> {
-        for operand in operands {
-            let found = self.operand(*operand, Expect::Anything)?;
-            let (shape, _) = self.solver.head_normal(found.ty);
-            self.ready.push((found, self.span(*operand)));
-            *operand = Operand::Ready(self.ready.len() as u32 - 1);
-            if let Shape::Sort(sort, _) = shape {
-                return Ok(Some(sort));
-            }
+    /// The sort of the left operand. If that does not show one, it is taken to be that of the right operand.
+    fn sort_from_operands(&mut self, [left, right]: &mut [Operand; 2]) -> Elaborating<Option<SortId>> {
+        let numeral = matches!(*left, Operand::Expr(expr) if matches!(self.file[expr], Expr::Numeral(_)));
+        if let Shape::Sort(sort, _) = self.prepare(left)? {
+            return Ok(Some(sort));
         }
-        Ok(None)
+        Ok(match self.prepare(right)? {
+            Shape::Sort(sort, _) if !numeral || self.signature[sort].numeral.is_some() => Some(sort),
+            _ => None,
+        })
+    }
+
+    /// Elaborates an operand ahead of its operator, and gives the shape of its type.
+    fn prepare(&mut self, operand: &mut Operand) -> Elaborating<Shape> {
+        let found = self.operand(*operand, Expect::Anything)?;
+        let (shape, _) = self.solver.head_normal(found.ty);
+        self.ready.push((found, self.span(*operand)));
+        *operand = Operand::Ready(self.ready.len() as u32 - 1);
+        Ok(shape)
     }
 
     fn ambiguous(&self, operator: ExprId, first: Operator, second: Operator) -> Failure {

@@ -1,11 +1,12 @@
 //! The state of one file: the names that it declares, and the errors so far.
 
-use super::elaborator::{Elaborating, Elaborator, Expect, Failure};
-use super::item::stopped;
+use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Proposal};
+use super::item::{rejection, stopped};
 use super::scope::{Found, Operator, describe, overload};
 use super::solver::LocalId;
 use super::{Elaborated, Options, Scope};
 use crate::kernel::term;
+use crate::kernel::typing::Typing;
 use crate::{Engine, Kind, Signature, Term};
 use cac_frontend::syntax::{Declaration, File, Infix, Name, Word};
 use cac_frontend::{Code, Diagnostic, Severity, Span};
@@ -33,6 +34,8 @@ pub(super) struct Session<'a> {
     /// The operators that wait for a name to be declared.
     operators: FxHashMap<Word, Vec<&'a Infix>>,
     errors: usize,
+    /// The first declaration that was passed over because of an earlier error.
+    pub skipped: Option<Span>,
 }
 
 /// What the declarations of a file share while their terms are elaborated.
@@ -51,6 +54,8 @@ pub(super) struct Shared {
     pub broken_sorts: bool,
     pub waiting_operators: FxHashMap<Arc<str>, Span>,
     pub broken_operators: FxHashSet<Arc<str>>,
+    /// The normal forms that an engine was asked for.
+    pub computed: FxHashMap<Term, Term>,
     leaves: FxHashSet<Term>,
 }
 
@@ -92,6 +97,7 @@ impl<'a> Session<'a> {
             doubtful_globals: FxHashSet::default(),
             operators: FxHashMap::default(),
             errors: 0,
+            skipped: None,
         }
     }
 
@@ -129,6 +135,10 @@ impl<'a> Session<'a> {
     }
 
     pub fn finish(mut self) -> Elaborated {
+        // A file must never pass with a part of it unchecked.
+        if let Some(span) = self.skipped.filter(|_| self.errors == 0 && !self.file.has_errors) {
+            self.report(Diagnostic::error(Code::Internal, span, "this declaration was not checked"));
+        }
         self.scope.drop_hidden_operators(self.signature);
         let unverified = &self.unverified;
         self.output.items.retain(|item| item.theorem().is_none_or(|theorem| unverified.contains_key(&theorem)));
@@ -137,17 +147,31 @@ impl<'a> Session<'a> {
     }
 
     /// Runs one declaration's elaborator, and reports its failure. A limit is reported at `span`.
-    pub fn attempt<T>(&mut self, span: Span, work: impl FnOnce(&mut Elaborator) -> Elaborating<T>) -> Option<T> {
-        if self.halted() {
-            return None;
+    pub fn attempt<T>(&mut self, span: Span, mut work: impl FnMut(&mut Elaborator) -> Elaborating<T>) -> Option<T> {
+        while !self.halted() {
+            let mut elaborator = Elaborator::new(self.file, self.signature, self.scope, &mut self.shared);
+            let result = work(&mut elaborator);
+            let (holes, occurrences) = elaborator.close();
+            if let Err(Failure::Needs(ty)) = result {
+                self.compute(*ty, span)?;
+                continue;
+            }
+            self.output.occurrences.extend(occurrences);
+            self.report_all(holes);
+            return self.reported(span, result);
         }
-        let before = self.output.diagnostics.len();
-        let mut elaborator = Elaborator::new(self.file, self.signature, self.scope, &mut self.shared);
-        let result = work(&mut elaborator);
-        elaborator.close(&mut self.output);
-        let holes = self.output.diagnostics.split_off(before);
-        holes.into_iter().for_each(|hole| self.report(hole));
-        self.reported(span, result)
+        None
+    }
+
+    /// Has the kernel check a term, and the engine normalise it.
+    fn compute(&mut self, proposal: Proposal<Term>, span: Span) -> Option<()> {
+        self.admit(&proposal, &[], span).then_some(())?;
+        let (term, mut typing) = (proposal.terms, Typing::new(self.signature, self.engine));
+        let normal = typing.infer(&term).and_then(|ty| Ok(typing.normalise(&term, &ty)?));
+        let normal = normal.map_err(|error| rejection(self.signature, error, span).into());
+        let normal = self.reported(span, normal)?;
+        self.shared.computed.insert(term, normal);
+        Some(())
     }
 
     pub fn reported<T>(&mut self, span: Span, result: Elaborating<T>) -> Option<T> {
@@ -155,7 +179,7 @@ impl<'a> Session<'a> {
             Ok(value) => return Some(value),
             Err(Failure::Error(diagnostic)) => self.report(*diagnostic),
             Err(Failure::Stopped(stop)) => self.report(stopped(&stop, span)),
-            Err(Failure::Silent) => {}
+            Err(Failure::Silent | Failure::Needs(_)) => _ = self.skipped.get_or_insert(span),
         }
         None
     }

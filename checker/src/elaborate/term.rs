@@ -1,7 +1,7 @@
 //! Terms, in both directions: the expected type flows in where there is one, and the type found flows out.
 
-use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed, error};
-use super::solver::{Body, Shape, Solver, Stuck, Value};
+use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
+use super::solver::{Body, Env, Shape, Solver, Stuck, Value, Zonk};
 use crate::kernel::term::Name;
 use crate::{Kind, Term};
 use cac_frontend::syntax::{Binder, Binders, Expr, ExprId};
@@ -181,7 +181,7 @@ impl Elaborator<'_> {
     }
 
     fn expected_product(&mut self, ty: Value, binder: &Binder) -> Elaborating<Option<(Value, Body)>> {
-        match self.reveal(ty)? {
+        match self.reveal(ty, binder.ty.is_none())? {
             (Shape::Pi(domain, body), _) => Ok(Some((domain, body))),
             (_, Stuck::Rigid) => Err(self.not_a_product(ty, binder.name.span)),
             _ => Ok(None),
@@ -198,15 +198,41 @@ impl Elaborator<'_> {
         Ok(())
     }
 
-    /// The head normal form of a type whose shape is needed now.
-    pub fn reveal(&mut self, ty: Value) -> Elaborating<(Shape, Stuck)> {
-        match self.solver.head_normal(ty) {
-            (Shape::Call(..) | Shape::App(..), Stuck::Blocked) => {
-                self.retry()?;
-                Ok(self.solver.head_normal(ty))
-            }
-            result => Ok(result),
+    /// The head normal form of a type. If its shape is `needed` to go on, an engine computes it as a last resort.
+    pub fn reveal(&mut self, ty: Value, needed: bool) -> Elaborating<(Shape, Stuck)> {
+        let mut result = self.solver.head_normal(ty);
+        if let (Shape::Call(..) | Shape::App(..), Stuck::Blocked) = result {
+            self.retry()?;
+            result = self.solver.head_normal(ty);
         }
+        if result.1 != Stuck::Undecided || !needed {
+            return Ok(result);
+        }
+        // The engine gets a closed term: the type as a function of the context.
+        let (context, term) = (self.context, self.quote(ty)?);
+        let (mut closed, mut variables) = (term, Vec::new());
+        for local in self.solver.variables(context).into_iter().rev() {
+            let local = self.solver.local(local);
+            let (name, ty, variable, definition) = (local.name.clone(), local.ty, local.value, local.definition);
+            self.context = self.solver.prefix(context, local.level);
+            closed = Term::new(match definition {
+                Some(value) => Kind::Let { name, ty: self.quote(ty)?, value: self.quote(value)?, body: closed },
+                None => Kind::Lam { name, domain: self.quote(ty)?, body: closed },
+            });
+            variables.extend(definition.is_none().then_some(variable));
+        }
+        self.context = context;
+        let mut zonk = Zonk::default();
+        let closed = zonk.term(&self.solver, &closed, 0)?;
+        if zonk.unsolved.is_some() {
+            return Ok(result);
+        }
+        let Some(normal) = self.shared.computed.get(&closed) else {
+            return Err(Failure::Needs(Box::new(self.propose(closed, Box::default()))));
+        };
+        let function = self.solver.eval(normal, Env::EMPTY);
+        let ty = self.solver.apply(function, &variables);
+        Ok(self.solver.head_normal(ty))
     }
 
     #[inline(never)]

@@ -217,6 +217,7 @@ impl<'a> Parser<'a> {
 
     fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         self.diagnostics.push(diagnostic);
+        self.file.has_errors = true;
         self.open_terms.clear();
         self.open_binders.clear();
         self.depth = 0;

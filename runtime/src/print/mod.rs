@@ -5,6 +5,7 @@
 
 mod inference;
 mod names;
+mod notation;
 mod output;
 mod survey;
 mod walk;

@@ -2,10 +2,11 @@
 
 use super::inference::{Expected, Inference};
 use super::names::Names;
+use super::notation::{Infix, Notations};
 use super::output::{ELLIPSIS, Mark, Output};
 use super::survey::{Survey, sizes};
 use super::{Spelling, Style};
-use crate::catalog::{Catalog, SortId, SymbolId};
+use crate::catalog::{Catalog, GlobalId, SortId, SymbolId};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::natural::Natural;
@@ -27,12 +28,13 @@ pub struct Printer<'a> {
     style: Style,
     inference: Inference<'a>,
     names: Names<'a>,
+    notations: Notations<'a>,
     used: HashSet<Variable>,
     /// Empty unless there is a budget.
     sizes: Vec<u32>,
     out: Output<'a>,
     /// The next one is last.
-    tasks: Vec<Task>,
+    tasks: Vec<Task<'a>>,
     plan: Vec<Expected>,
 }
 
@@ -40,6 +42,8 @@ pub struct Printer<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Level {
     Binder,
+    /// An infix operator of this precedence.
+    Operator(u8),
     Application,
     Atom,
 }
@@ -54,11 +58,11 @@ struct Item {
     budget: u32,
 }
 
-enum Task {
+enum Task<'a> {
     Term(Item),
     /// The binders that a term starts with, after their `\` or `forall`, and then its body.
     Binders(Item),
-    Text(&'static str),
+    Text(&'a str),
     Mark(Mark),
     /// A comma, and the space after it.
     Comma(Mark),
@@ -78,6 +82,7 @@ impl<'a> Printer<'a> {
             style,
             inference: Inference::new(forms, higher_order, catalog, style.default_numeral),
             names: Names::new(forms, reserved),
+            notations: Notations { forms, catalog, exact: style.budget.is_none() },
             used,
             sizes: if style.budget.is_some() { sizes(forms, root, catalog) } else { Vec::new() },
             out: Output::new(out, style.width),
@@ -124,10 +129,14 @@ impl<'a> Printer<'a> {
             self.out.text(ELLIPSIS);
             return Ok(());
         }
+        if let Some(infix) = self.notations.infix(item.form)
+            && self.operation(&infix, item)
+        {
+            return Ok(());
+        }
         let form = &self.forms[item.form];
         let level = match form {
             Form::Lambda { .. } | Form::Pi { .. } | Form::Let { .. } => Level::Binder,
-            Form::Apply(..) => Level::Application,
             _ => Level::Atom,
         };
         if level < item.level {
@@ -137,7 +146,7 @@ impl<'a> Printer<'a> {
             Form::Star => self.out.text("Type"),
             Form::Kind => self.out.text("□"),
             Form::Variable(variable) => self.out.text(self.names.get(variable)),
-            Form::Global(global) => self.out.text(&self.catalog.global_profile(global).name),
+            Form::Global(global) => self.global(global, self.notations.hide_implicit(global, &mut Vec::new())),
             Form::Numeral(sort, ref number) => self.numeral(sort, number, item.expected)?,
             Form::Sort(sort, ref types) => {
                 self.out.text(&self.catalog.sort_profile(sort).name);
@@ -147,7 +156,7 @@ impl<'a> Printer<'a> {
             Form::Apply(..) => self.application(item),
             Form::Pi { variable, domain, body } if !self.used.contains(&variable) => {
                 let [domain, body] = self.pair([domain, body], [Expected::Unknown; 2], item.budget);
-                let domain = Task::Term(Item { level: Level::Application, ..domain });
+                let domain = Task::Term(Item { level: Level::Operator(0), ..domain });
                 self.group([domain, Task::Text(" ->"), Task::Mark(Mark::LastSpace), Task::Term(body)]);
             }
             Form::Pi { .. } => self.group([Task::Text("forall "), Task::Binders(item)]),
@@ -238,20 +247,64 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn application(&mut self, item: Item) {
-        let (mut head, mut parts) = (item.form, Vec::new());
-        while let Form::Apply(function, argument) = self.forms[head] {
-            parts.push(argument);
-            head = function;
+    /// Writes a term with its operator, unless it must state its type arguments.
+    fn operation(&mut self, infix: &Infix<'a>, item: Item) -> bool {
+        self.plan.clear();
+        match self.forms[item.form] {
+            Form::Call(symbol, _) if self.inference.plan(symbol, &infix.operands, item.expected, &mut self.plan) => {
+                return false;
+            }
+            Form::Call(..) => {}
+            _ => self.plan.extend([Expected::Unknown, Expected::Known]),
         }
+        // The sort of the left operand chooses among the targets of the operator.
+        if let Form::Numeral(..) = self.forms[infix.operands[0]] {
+            self.plan[0] = Expected::Unknown;
+        }
+        if Level::Operator(infix.fixity.precedence) < item.level {
+            self.parenthesis();
+        }
+        let mut sides = self.pair(infix.operands, [self.plan[0], self.plan[1]], item.budget);
+        for (side, precedence) in sides.iter_mut().zip(self.notations.precedences(infix)) {
+            side.level = Level::Operator(precedence);
+        }
+        let [left, right] = sides.map(Task::Term);
+        self.group([left, Task::Text(" "), Task::Text(infix.operator), Task::Mark(Mark::LastSpace), right]);
+        true
+    }
+
+    fn application(&mut self, item: Item) {
+        let (head, mut parts) = self.notations.spine(item.form);
+        let (global, count) =
+            (if let Form::Global(global) = self.forms[head] { Some(global) } else { None }, parts.len());
+        let hidden = global.is_none_or(|global| self.notations.hide_implicit(global, &mut parts));
+        if !parts.is_empty() && Level::Application < item.level {
+            self.parenthesis();
+        }
+        // An implicit argument is inferred from the types of the others.
+        let expected = if parts.len() < count { Expected::Unknown } else { Expected::Known };
         parts.push(head);
         let budget = self.share(&parts, item.budget);
         self.group([]);
-        for (from_last, &form) in parts[..parts.len() - 1].iter().enumerate() {
-            self.tasks.push(Task::Term(Item { form, level: Level::Atom, expected: Expected::Known, budget }));
+        for (from_last, &form) in parts.iter().rev().skip(1).enumerate() {
+            self.tasks.push(Task::Term(Item { form, level: Level::Atom, expected, budget }));
             self.tasks.push(Task::Mark(if from_last == 0 { Mark::LastSpace } else { Mark::Space }));
         }
-        self.tasks.push(Task::Term(Item { form: head, level: Level::Atom, expected: Expected::Unknown, budget }));
+        match global {
+            Some(global) => self.global(global, hidden),
+            None => self.tasks.push(Task::Term(Item {
+                form: head,
+                level: Level::Atom,
+                expected: Expected::Unknown,
+                budget,
+            })),
+        }
+    }
+
+    /// A name that is `plain` has no implicit argument written after it.
+    fn global(&mut self, global: GlobalId, plain: bool) {
+        self.out.text(if plain { "" } else { "@" });
+        self.out.text(&self.catalog.global_profile(global).name);
     }
 
     fn binders(&mut self, item: Item) {
@@ -336,7 +389,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Starts a group, which ends after `tasks` and after the tasks that are added next.
-    fn group<const N: usize>(&mut self, tasks: [Task; N]) {
+    fn group<const N: usize>(&mut self, tasks: [Task<'a>; N]) {
         if self.out.lays_out() {
             self.out.mark(Mark::Open);
             self.tasks.push(Task::Mark(Mark::Close));

@@ -99,7 +99,7 @@ pub struct Local {
     /// Its position in the context, from the outside.
     pub level: u32,
     /// What `let` binds it to.
-    definition: Option<Value>,
+    pub definition: Option<Value>,
 }
 
 struct Meta {

@@ -110,7 +110,8 @@ impl Solver<'_> {
         }
     }
 
-    pub(super) fn apply(&mut self, head: Value, arguments: &[Value]) -> Value {
+    /// The arguments come last first.
+    pub fn apply(&mut self, head: Value, arguments: &[Value]) -> Value {
         arguments.iter().rfold(head, |function, &argument| self.make(Shape::App(function, argument)))
     }
 
