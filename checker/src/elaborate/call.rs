@@ -86,15 +86,21 @@ impl Elaborator<'_> {
             missing = self.eta_binders(&symbol.inputs[given.len()..], &values)?;
             types = values.iter().map(|&value| self.quote(value)).collect::<Result<_, _>>()?;
         }
-        let mut args = Vec::with_capacity(symbol.inputs.len());
-        for (&operand, input) in given.iter().zip(&symbol.inputs) {
-            let input = self.solver.algebraic(input, &values);
-            args.push(self.check(operand, input)?);
+        // Abstractions go last, as the other arguments may tell the types of their binders.
+        let mut args = vec![None; given.len()];
+        for last in [false, true] {
+            for ((argument, &operand), input) in args.iter_mut().zip(given).zip(&symbol.inputs) {
+                if last == matches!(operand, Operand::Expr(expr) if matches!(self.file[expr], Expr::Lambda(..))) {
+                    let input = self.solver.algebraic(input, &values);
+                    *argument = Some(self.check(operand, input)?);
+                }
+            }
         }
-        args.extend((0..missing.len() as u32).rev().map(Term::var));
+        let mut all = Vec::with_capacity(symbol.inputs.len());
+        all.extend(args.into_iter().flatten().chain((0..missing.len() as u32).rev().map(Term::var)));
         self.leave(mark);
         self.refuse_kinds(symbol, &values, at.span)?;
-        let found = Typed { term: lambdas(&missing, self.shared.intern(self.signature.call(id, types, args))), ty };
+        let found = Typed { term: lambdas(&missing, self.shared.intern(self.signature.call(id, types, all))), ty };
         match extra {
             [] => self.confirm(outcome, found, at.expect, at.span),
             _ => self.apply(found, &[], Use { arguments: extra, ..at }),

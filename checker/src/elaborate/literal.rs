@@ -101,7 +101,7 @@ impl Elaborator<'_> {
             }
             _ => None,
         };
-        let Some((nil, cons)) = expected.or_else(|| list_shape(signature, self.scope.list?)) else {
+        let Some((nil, cons)) = expected.or_else(|| list_shape(signature, self.scope.list?.1)) else {
             let message = "a list needs a sort such as `sort list[t] := nil | cons(t, list[t])`, and none is declared";
             return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
         };

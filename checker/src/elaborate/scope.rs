@@ -14,8 +14,8 @@ pub struct Scope {
     imports: Vec<Module>,
     /// The sort of a numeral whose type nothing gives.
     pub(super) numeral: Option<SortId>,
-    /// The same for a list literal.
-    pub(super) list: Option<SortId>,
+    /// The same for a list literal, after whether it has parameters: one that has is preferred.
+    pub(super) list: Option<(bool, SortId)>,
 }
 
 #[derive(Clone, Debug)]

@@ -56,22 +56,24 @@ pub(super) struct Shared {
     pub broken_operators: FxHashSet<Arc<str>>,
     /// The normal forms that an engine was asked for.
     pub computed: FxHashMap<Term, Term>,
-    leaves: FxHashSet<Term>,
+    recent: FxHashSet<Term>,
 }
 
 impl Shared {
-    /// Shares the constants, small numerals and plain sorts of a file, which are most of the nodes of its goals.
+    /// Shares the small closed terms that were met lately, which are most of the nodes of a file of goals.
     pub fn intern(&mut self, term: Term) -> Term {
+        const LARGEST: u32 = 7;
         const MOST: usize = 1 << 14;
-        if term.size() > 1 || term.loose() > 0 {
+        if term.size() > LARGEST || term.loose() > 0 {
             return term;
         }
-        if let Some(known) = self.leaves.get(&term) {
+        if let Some(known) = self.recent.get(&term) {
             return known.clone();
         }
-        if self.leaves.len() < MOST {
-            self.leaves.insert(term.clone());
+        if self.recent.len() == MOST {
+            self.recent.clear();
         }
+        self.recent.insert(term.clone());
         term
     }
 }

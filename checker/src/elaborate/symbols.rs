@@ -73,7 +73,8 @@ impl Session<'_> {
             let numeral = peano_shape(self.signature, id);
             self.signature[id].profile.numeral = numeral;
             self.scope.numeral = numeral.filter(|numeral| numeral.decimal).map(|_| id).or(self.scope.numeral);
-            self.scope.list = list_shape(self.signature, id).map(|_| id).or(self.scope.list);
+            self.scope.list =
+                list_shape(self.signature, id).map(|_| (!sort.params.is_empty(), id)).max(self.scope.list);
         }
         let new: Vec<_> = sorts.iter().map(|&(id, _)| id).collect();
         let diagnostics = validate::sorts(self.signature, &new, self.shared.options.strict);

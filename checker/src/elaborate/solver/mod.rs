@@ -305,7 +305,15 @@ impl<'a> Solver<'a> {
     }
 
     /// The outermost layer as it stands, with no reduction but that of `let`.
+    #[inline]
     pub fn shape(&mut self, value: Value) -> Shape {
+        match self.nodes[value.0 as usize].shape {
+            Some(shape) => shape,
+            None => self.open(value),
+        }
+    }
+
+    fn open(&mut self, value: Value) -> Shape {
         let mut inner = value;
         let shape = loop {
             let node = &self.nodes[inner.0 as usize];

@@ -19,6 +19,12 @@ pub enum Outcome {
 impl Solver<'_> {
     /// With `guessing`, an unknown function abstracts every occurrence of arguments that are not variables.
     pub fn unify(&mut self, left: Value, right: Value, guessing: bool) -> Outcome {
+        if let (Shape::Sort(a, types), Shape::Sort(b, _)) = (self.shape(left), self.shape(right))
+            && a == b
+            && types.len() == 0
+        {
+            return Outcome::Same;
+        }
         self.effort = Effort::default();
         (self.effort.optional, self.effort.guessing) = (true, guessing);
         match self.compare(left, right) {
