@@ -230,11 +230,11 @@ impl<'a> Lexer<'a> {
         })
     }
 
-    /// No term has `:=` in these places, so `infix` stays an ordinary name everywhere else.
+    /// Whether a precedence and an operator follow, be it a reserved one. Elsewhere `infix` is an ordinary name.
     fn fixity_follows(&self) -> bool {
         let mut ahead = Lexer { declarations: false, ..self.clone() };
         let [first, second, third] = [(); 3].map(|()| ahead.next().kind);
-        first == Kind::Numeral && third == Kind::Define && second != Kind::Let
+        first == Kind::Numeral && (second == Kind::Operator || third == Kind::Define && second != Kind::Let)
     }
 }
 

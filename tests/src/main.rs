@@ -11,6 +11,7 @@ mod forms;
 mod harness;
 mod library;
 mod limits;
+mod nesting;
 mod terminal;
 mod transcripts;
 
@@ -18,7 +19,14 @@ use libtest_mimic::Arguments;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let modules =
-        [cases::trials, transcripts::trials, forms::trials, limits::trials, terminal::trials, library::trials];
+    let modules = [
+        cases::trials,
+        transcripts::trials,
+        forms::trials,
+        limits::trials,
+        nesting::trials,
+        terminal::trials,
+        library::trials,
+    ];
     libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
 }

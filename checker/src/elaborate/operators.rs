@@ -107,7 +107,7 @@ impl<'a> Elaborator<'a> {
         }
         if candidates.iter().any(|candidate| kind(candidate) != kind(&candidates[0])) {
             let sort = match self.sort_from_result(&candidates, expect) {
-                None => self.sort_from_operands(operands)?.or(self.scope.numeral),
+                None => self.sort_from_operands(&candidates, operands)?.or(self.scope.numeral),
                 sort => sort,
             };
             if !narrow(&mut candidates, &|kind| Some(kind) == sort.map(Overload::On)) {
@@ -136,16 +136,24 @@ impl<'a> Elaborator<'a> {
         }
     }
 
-    /// The sort of the left operand. If that does not show one, it is taken to be that of the right operand.
-    fn sort_from_operands(&mut self, [left, right]: &mut [Operand; 2]) -> Elaborating<Option<SortId>> {
-        let numeral = matches!(*left, Operand::Expr(expr) if matches!(self.file[expr], Expr::Numeral(_)));
+    /// The sort of the left operand. If that shows none, the sort of the right one, if a target takes it on both sides.
+    fn sort_from_operands(
+        &mut self,
+        candidates: &[(Operator, Distance)],
+        [left, right]: &mut [Operand; 2],
+    ) -> Elaborating<Option<SortId>> {
         if let Shape::Sort(sort, _) = self.prepare(left)? {
             return Ok(Some(sort));
         }
-        Ok(match self.prepare(right)? {
-            Shape::Sort(sort, _) if !numeral || self.signature[sort].numeral.is_some() => Some(sort),
-            _ => None,
-        })
+        let Shape::Sort(sort, _) = self.prepare(right)? else { return Ok(None) };
+        let takes_both = |(candidate, _): &(Operator, Distance)| {
+            overload(self.signature, candidate.target) == Overload::On(sort)
+                && match candidate.target {
+                    Head::Symbol(symbol) => matches!(&self.signature[symbol].inputs[..], [a, b, ..] if a == b),
+                    _ => true,
+                }
+        };
+        Ok(candidates.iter().any(takes_both).then_some(sort))
     }
 
     /// Elaborates an operand ahead of its operator, and gives the shape of its type.

@@ -6,7 +6,7 @@ use super::notation::{Infix, Notations};
 use super::output::{ELLIPSIS, Mark, Output};
 use super::survey::{Survey, sizes};
 use super::{Spelling, Style};
-use crate::catalog::{Catalog, GlobalId, SortId, SymbolId};
+use crate::catalog::{Catalog, GlobalId, SortId, SymbolId, Type};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::natural::Natural;
@@ -258,7 +258,9 @@ impl<'a> Printer<'a> {
             _ => self.plan.extend([Expected::Unknown, Expected::Known]),
         }
         // The sort of the left operand chooses among the targets of the operator.
-        if let Form::Numeral(..) = self.forms[infix.operands[0]] {
+        let plain_sort = matches!(self.forms[item.form], Form::Call(symbol, _)
+            if matches!(&self.catalog.symbol_profile(symbol).inputs[0], Type::Sort(_, types) if types.is_empty()));
+        if plain_sort || matches!(self.forms[infix.operands[0]], Form::Numeral(..)) {
             self.plan[0] = Expected::Unknown;
         }
         if Level::Operator(infix.fixity.precedence) < item.level {
