@@ -18,7 +18,7 @@ def refl {A : Type} {x : A} : eq x x := \P p => p
 ";
 
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn() -> Tested); 8] = [
+    let tests: [(&str, fn() -> _); 8] = [
         ("calls", || prints(&format!("eval length({})", nest("cons(0, ", "nil", DEPTH)), DEPTH)),
         ("operators", || prints(&format!("eval length({}nil)", "0 :: ".repeat(DEPTH)), DEPTH)),
         ("list-literal", || prints(&format!("eval length [{}0]", "0, ".repeat(DEPTH)), DEPTH + 1)),

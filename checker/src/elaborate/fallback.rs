@@ -90,6 +90,8 @@ fn patterns(signature: &Signature, rule: &Rule) -> Patterns {
 /// The slots where a rule still asks for a constructor, each with its pattern, the leftmost last.
 type Row = Vec<(usize, Term)>;
 
+type RowsByConstructor = FxHashMap<SymbolId, Vec<Row>>;
+
 fn demands(first: usize, patterns: &[Term]) -> Row {
     let asked = patterns.iter().enumerate().rev().filter(|(_, pattern)| !matches!(pattern.kind(), Kind::Var(_)));
     asked.map(|(position, pattern)| (first + position, pattern.clone())).collect()
@@ -150,7 +152,7 @@ impl Expansion<'_> {
     }
 
     /// The rows by the constructor that they ask for at `slot`, as they are once it is split, and the other rows.
-    fn sort_rows(&mut self, rows: Vec<Row>, slot: usize) -> Elaborating<(FxHashMap<SymbolId, Vec<Row>>, Vec<Row>)> {
+    fn sort_rows(&mut self, rows: Vec<Row>, slot: usize) -> Elaborating<(RowsByConstructor, Vec<Row>)> {
         self.spend(0, rows.len())?;
         let (mut asking, mut indifferent) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
         for mut row in rows {

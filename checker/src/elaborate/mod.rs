@@ -101,7 +101,7 @@ fun down(nat) : nat | down(0) => 0 | down(s(n)) => down(n)
     fn run(text: &str) -> (Elaborated, u64) {
         let (control, (file, errors)) = (Control::new(None), cac_frontend::parse(FileId(0), text));
         assert_eq!(errors, []);
-        let (mut engine, options) = (Interpreter::new(control.clone()), Options { strict: false, record: true });
+        let (mut engine, options) = (Interpreter::new(control.clone()), Options { record: true, ..Options::default() });
         let (signature, scope) = (&mut Signature::default(), &mut Scope::default());
         let work = || elaborate(signature, scope, &file, &mut engine, &control, options);
         (cac_runtime::stack::deep(&control, work).unwrap(), engine.steps())

@@ -8,8 +8,10 @@ use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{Head, Role, SortId, Type};
 use cac_runtime::stack;
 
+type RoleFor = fn(SortId) -> Role;
+
 /// Splits `nat.rec` or `nat.ind` into the name of the sort and the role of the eliminator.
-pub(super) fn eliminator_name(name: &str) -> Option<(&str, fn(SortId) -> Role)> {
+pub(super) fn eliminator_name(name: &str) -> Option<(&str, RoleFor)> {
     match name.rsplit_once('.')? {
         (sort, "rec") => Some((sort, Role::Recursor)),
         (sort, "ind") => Some((sort, Role::Induction)),
