@@ -78,10 +78,12 @@ impl<'a> Parser<'a> {
         let start = self.lexer.start;
         let Err(error) = self.entry(section) else { return };
         self.diagnostics.push(*error);
-        while !matches!(self.lexer.token, Token::End | Token::Section(_))
-            && !(self.lexer.start > start && self.lexer.token == Token::Name && self.lexer.opens_line())
-        {
-            self.lexer.advance();
+        loop {
+            match self.lexer.token {
+                Token::End | Token::Section(_) => return,
+                Token::Name if self.lexer.start > start && self.lexer.opens_line() => return,
+                _ => self.lexer.advance(),
+            }
         }
     }
 
