@@ -3,6 +3,7 @@
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::show::{self, Binders};
 use cac_checker::{Context, Engine as Normaliser, Signature, Term};
+use cac_compiler::object::Linkage;
 use cac_compiler::{Auto, Chosen, Native, Options, Statistics};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
@@ -33,6 +34,8 @@ pub struct Choice {
     pub disabled: Vec<String>,
     /// Count the calls of each symbol.
     pub profile: bool,
+    /// The libraries whose code is used.
+    pub linkage: Linkage,
     /// What native code has cost, on all threads.
     pub statistics: Arc<Mutex<Statistics>>,
 }
@@ -57,7 +60,8 @@ impl Choice {
     /// An engine for the current thread.
     pub fn start(&self, control: &Arc<Control>) -> Box<dyn Evaluator> {
         let interpreter = || Interpreter::new(Arc::clone(control));
-        let native = || Native::new(Arc::clone(control), self.options()).reporting_to(&self.statistics);
+        let native =
+            || Native::new(Arc::clone(control), self.options()).linking(&self.linkage).reporting_to(&self.statistics);
         let chosen: Box<dyn Evaluator> = match self.engine {
             Engine::Interpreter => return Box::new(interpreter()),
             Engine::Native => Box::new(native()),

@@ -1,6 +1,7 @@
 //! A proof checker and native-code compiler for the Calculus of Algebraic Constructions.
 //!
-//! A [`Program`] checks source text, then normalises and compares terms with its rules.
+//! A [`Program`] checks source text, then normalises and compares terms with its rules, or builds them into
+//! an executable or a library.
 //!
 //! ```
 //! use cac::{ErrorKind, Options, Program};
@@ -23,15 +24,16 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod build;
 /// The `cac` binary's entry point. It is no part of the interface.
 #[doc(hidden)]
 pub mod command;
 mod engines;
 mod files;
-mod jobs;
 mod program;
 mod report;
 mod session;
 
+pub use build::{Build, Emit};
 pub use engines::Engine;
 pub use program::{Error, ErrorKind, Interrupter, Options, Program};

@@ -1,9 +1,9 @@
 //! The interface for Rust callers. Terms go in and come out as text, so no type of an inner crate shows.
 
-use crate::Engine;
 use crate::files::{Input, Opened};
 use crate::report::{Failure, Listener, Report};
 use crate::session::{Mode, Session, Settings};
+use crate::{Build, Engine, build};
 use cac_frontend::render::render;
 use cac_frontend::{Diagnostic, Severity, Sources};
 use cac_runtime::control::{Control, Stop};
@@ -44,7 +44,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The input cannot be read, or is wrong.
+    /// The input cannot be read, or is wrong; or an output cannot be built.
     Rejected,
     /// A memory or size limit was reached.
     Limit,
@@ -59,7 +59,7 @@ impl Program {
     pub fn new(options: Options) -> Result<Program, Error> {
         let control = Control::new(options.memory_limit);
         let stack = Stack::new(&control).map_err(|stop| Error { kind: ErrorKind::Limit, text: stop.to_string() })?;
-        let settings = Settings { jobs: Some(NonZeroUsize::MIN), ..options.settings };
+        let settings = Settings { jobs: Some(NonZeroUsize::MIN), builds: true, ..options.settings };
         Ok(Program { session: Session::new(settings, &control), stack })
     }
 
@@ -87,6 +87,24 @@ impl Program {
             session.convert([open_term(left, report)?, open_term(right, report)?], report)
         };
         Ok(self.query(convert)?.0)
+    }
+
+    /// Compiles all that is declared, as `cac build` does. An executable prints the results of every loaded source.
+    ///
+    /// ```no_run
+    /// use cac::{Build, Emit, Options, Program};
+    ///
+    /// let mut program = Program::new(Options::default())?;
+    /// program.load("arith.cac")?;
+    /// program.build(&Build::new(Emit::DynamicLibrary, "libarith.so"))?;
+    /// # Ok::<(), cac::Error>(())
+    /// ```
+    pub fn build(&mut self, build: &Build) -> Result<(), Error> {
+        let write = |session: &mut Session, report: &mut Report| {
+            let built = build.tools().and_then(|tools| build::run(session, build, &tools));
+            built.map_err(|error| error.report(session, report))
+        };
+        self.call(write).map(drop)
     }
 
     /// A handle that can stop this program's calls.

@@ -123,7 +123,7 @@ fn module() -> Result<JITModule, Stop> {
     Ok(JITModule::new(builder))
 }
 
-// SAFETY: every address comes from `emit` and every recipe from `recipe`. Both are finalised before they are handed
+// SAFETY: every address comes from `emit` and every recipe from `recipe`, here or in the build of a library. Both are finalised before they are handed
 // out, and live as long as the machine. Closed-world code is safe on well-typed terms, which `Engine` asks for.
 unsafe impl Program for Running<'_> {
     fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop> {

@@ -7,6 +7,7 @@
 //! | optimisation, then reference counting | `passes` |
 //! | Cranelift | `emit` |
 //! | goals and constants to data | `recipe` |
+//! | a whole program to an object file | [`object`] |
 //!
 //! [`Native`] and [`Auto`] implement the checker's [`Engine`](cac_checker::Engine).
 
@@ -17,6 +18,7 @@ mod ir;
 mod jit;
 mod lower;
 mod native;
+pub mod object;
 mod options;
 mod passes;
 mod pattern;

@@ -1,8 +1,10 @@
 //! The engine that evaluates everything with compiled code.
 
 use crate::jit::{Jit, Running};
+use crate::object::Linkage;
 use crate::options::{Options, Pass};
 use crate::tags::Tags;
+use crate::unit::Compiler;
 use cac_checker::{Context, Engine, Signature, Term, show};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
@@ -22,6 +24,9 @@ pub struct Native {
     jit: Jit,
     control: Arc<Control>,
     options: Options,
+    linkage: Linkage,
+    /// The JIT has not yet seen a signature.
+    is_fresh: bool,
     /// How often code was added before the last restart.
     earlier_batches: usize,
     statistics: Arc<Mutex<Statistics>>,
@@ -36,7 +41,13 @@ pub struct Statistics {
 
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
-        Native { jit: Jit::new(&control, options), control, options, earlier_batches: 0, statistics: Arc::default() }
+        let (jit, (linkage, statistics)) = (Jit::new(&control, options), Default::default());
+        Native { jit, control, options, linkage, is_fresh: true, earlier_batches: 0, statistics }
+    }
+
+    /// Uses the code of libraries for the modules that are bound to them.
+    pub fn linking(self, linkage: &Linkage) -> Native {
+        Native { linkage: linkage.clone(), ..self }
     }
 
     /// Adds what each goal has cost to `statistics`, which several engines may share.
@@ -87,11 +98,12 @@ impl Native {
     }
 
     fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
-        if !Tags::suffice(signature) {
-            return Err(Stop::Size("native code cannot tell more than 16 million declarations apart".into()));
-        }
+        Tags::suffice(signature)?;
         if self.jit.batches.get() >= MOST_BATCHES || !self.jit.unit.get_mut().representations.admit(signature) {
             self.restart(signature);
+        }
+        if std::mem::take(&mut self.is_fresh) {
+            Compiler { signature, unit: self.jit.unit.get_mut() }.adopt(&self.linkage);
         }
         let result = stack::deep(&self.control, || goal(&Running { jit: &self.jit, signature }))?;
         self.report(signature);
@@ -123,7 +135,7 @@ impl Native {
 
     fn restart(&mut self, signature: &Signature) {
         self.earlier_batches = self.batches();
-        self.jit = Jit::new(&self.control, self.options);
+        (self.jit, self.is_fresh) = (Jit::new(&self.control, self.options), true);
         self.jit.unit.get_mut().representations.admit(signature);
     }
 }

@@ -6,6 +6,7 @@
 
 use crate::ir::{FnId, Rep};
 use crate::lower::{self, LARGEST_CODE};
+use crate::object::link::Prebuilt;
 use crate::options::Pass;
 use crate::unit::{Compiler, Instance, Key, World};
 use crate::world::Survey;
@@ -38,6 +39,8 @@ pub struct Recipes {
 
 enum Recipe {
     Pending(Source),
+    /// Of the library with this number.
+    Prebuilt(u32),
     Ready(Arc<[Step]>),
 }
 
@@ -65,6 +68,7 @@ pub enum Linked {
     Trampoline(usize),
     /// Of closures with this entry function.
     Descriptor(FnId),
+    Prebuilt(Prebuilt),
 }
 
 impl Recipes {
@@ -79,6 +83,12 @@ impl Recipes {
     /// A constant with these steps.
     pub fn ready(&mut self, steps: Vec<Step>) -> RecipeId {
         self.add(Recipe::Ready(steps.into()), true)
+    }
+
+    /// Keeps numbers for the recipes of a library, and gives the first.
+    pub fn reserve(&mut self, library: u32, count: usize) -> u32 {
+        self.lasting.extend((0..count).map(|_| Recipe::Prebuilt(library)));
+        (self.lasting.len() - count) as u32
     }
 
     pub fn link(&mut self, linked: Linked) -> Link {
@@ -136,6 +146,11 @@ impl Compiler<'_> {
         let Source { term, world, manner } = match self.unit.recipes.get(id) {
             Recipe::Ready(steps) => return Ok(Arc::clone(steps)),
             Recipe::Pending(source) => source.clone(),
+            &mut Recipe::Prebuilt(library) => {
+                let steps = self.adopt_recipe(library, id);
+                *self.unit.recipes.get(id) = Recipe::Ready(Arc::clone(&steps));
+                return Ok(steps);
+            }
         };
         let lasting = id.0 < FIRST_PASSING;
         let (steps, survey, seen) = (Vec::new(), Survey::default(), FxHashMap::default());
@@ -335,7 +350,7 @@ impl Writer<'_, '_> {
         let body = self.later(body, self.world, Manner { inspected, missed: self.missed, ..manner });
         let runner = self.compiler.function(Key::Recipe, self.world);
         let [start, end] = self.compiler.closure_steps(runner, 2);
-        self.steps.extend([start, Step::Word(layout::small(body.0.into())), Step::Environment, end]);
+        self.steps.extend([start, Step::Recipe(body), Step::Environment, end]);
         Ok(())
     }
 

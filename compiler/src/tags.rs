@@ -1,7 +1,8 @@
-//! Gives each sort, symbol and axiom its tag, when it is first met.
+//! Gives each sort, symbol and axiom its tag: when it is first met, or in advance if a library has it.
 
 use cac_checker::Signature;
 use cac_runtime::catalog::Role;
+use cac_runtime::control::Stop;
 use cac_runtime::layout::Tag;
 use cac_runtime::program::Head;
 use rustc_hash::FxHashMap;
@@ -9,38 +10,57 @@ use rustc_hash::FxHashMap;
 #[derive(Debug, Default)]
 pub struct Tags {
     tags: FxHashMap<Head, Tag>,
+    /// Of the tags from [`Tag::FIRST_FREE`].
     heads: Vec<Head>,
+    fixed: FxHashMap<Tag, Head>,
 }
 
 impl Tags {
-    /// The constructors of a sort get neighbouring tags, constants first, so that jump tables are dense.
+    /// The tags from here on are those of libraries.
+    pub const FIRST_FIXED: Tag = Tag(Tag::END.0 / 2);
+
     pub fn tag(&mut self, signature: &Signature, head: Head) -> Tag {
         if let Some(&tag) = self.tags.get(&head) {
             return tag;
         }
-        let mut family = vec![head];
-        if let Head::Symbol(symbol) = head
-            && let Role::Constructor(sort) = signature[symbol].role
-        {
-            let mut constructors = signature[sort].constructors.clone();
-            constructors.sort_by_key(|&constructor| !signature[constructor].inputs.is_empty());
-            family = constructors.into_iter().map(Head::Symbol).collect();
-        }
-        for member in family {
+        for member in family(signature, head) {
             self.tags.insert(member, Tag(Tag::FIRST_FREE.0 + self.heads.len() as u32));
             self.heads.push(member);
         }
         self.tags[&head]
     }
 
-    pub fn head(&self, tag: Tag) -> Option<Head> {
-        self.heads.get(tag.0.checked_sub(Tag::FIRST_FREE.0)? as usize).copied()
+    /// Gives the declarations of a module the tags from `first`, unless they have them already.
+    pub fn fix(&mut self, signature: &Signature, heads: impl Iterator<Item = Head>, first: Tag) {
+        let mut next = (first.0..).map(Tag);
+        for head in heads {
+            if !self.tags.contains_key(&head) {
+                for (member, tag) in family(signature, head).into_iter().zip(&mut next) {
+                    self.tags.insert(member, tag);
+                    self.fixed.insert(tag, member);
+                }
+            }
+        }
     }
 
-    /// Whether every declaration of the signature can have a tag.
-    pub fn suffice(signature: &Signature) -> bool {
-        signature.sorts.len() + signature.symbols.len() + signature.globals.len()
-            < (Tag::END.0 - Tag::FIRST_FREE.0) as usize
+    pub fn head(&self, tag: Tag) -> Option<Head> {
+        self.heads.get(tag.0.checked_sub(Tag::FIRST_FREE.0)? as usize).or_else(|| self.fixed.get(&tag)).copied()
+    }
+
+    /// In the order of the tags.
+    pub fn all(&self) -> Vec<(Head, Tag)> {
+        let mut all: Vec<(Head, Tag)> = self.tags.iter().map(|(&head, &tag)| (head, tag)).collect();
+        all.sort_unstable_by_key(|&(_, tag)| tag);
+        all
+    }
+
+    /// Fails unless every declaration of the signature can have a tag.
+    pub fn suffice(signature: &Signature) -> Result<(), Stop> {
+        let count = signature.sorts.len() + signature.symbols.len() + signature.globals.len();
+        match count < (Tags::FIRST_FIXED.0 - Tag::FIRST_FREE.0) as usize {
+            true => Ok(()),
+            false => Err(Stop::Size("native code cannot tell more than 8 million declarations apart".into())),
+        }
     }
 
     pub fn name<'s>(&self, signature: &'s Signature, tag: Tag) -> &'s str {
@@ -55,4 +75,13 @@ impl Tags {
             _ => "erased",
         }
     }
+}
+
+/// The constructors of a sort get neighbouring tags, constants first, so that jump tables are dense.
+fn family(signature: &Signature, head: Head) -> Vec<Head> {
+    let Head::Symbol(symbol) = head else { return vec![head] };
+    let Role::Constructor(sort) = signature[symbol].role else { return vec![head] };
+    let mut constructors = signature[sort].constructors.clone();
+    constructors.sort_by_key(|&constructor| !signature[constructor].inputs.is_empty());
+    constructors.into_iter().map(Head::Symbol).collect()
 }

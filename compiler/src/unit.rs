@@ -5,6 +5,7 @@
 
 use crate::ir::{FnId, Function, Rep, Var};
 use crate::lower::{self, Capture};
+use crate::object::link::Adopted;
 use crate::options::{Options, Pass};
 use crate::passes::{self, Convention, Polynomial};
 use crate::recipe::Recipes;
@@ -30,6 +31,7 @@ pub struct Unit {
     pub recipes: Recipes,
     pub representations: Representations,
     pub worlds: Worlds,
+    pub adopted: Adopted,
     pub polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
     /// Spent in the passes, and not yet reported.
     pub time: Duration,
@@ -113,6 +115,7 @@ impl Unit {
             recipes: Recipes::default(),
             representations: Representations::default(),
             worlds: Worlds::default(),
+            adopted: Adopted::default(),
             polynomials: FxHashMap::default(),
             time: Duration::ZERO,
             functions: Vec::new(),
@@ -130,14 +133,16 @@ impl Compiler<'_> {
         let (params, result) = lower::profile(self, &key.0, world);
         let id = self.add(Record { key: key.0.clone(), world, params, result, state: State::Named, convention: None });
         self.unit.ids.insert(key, id);
+        self.adopt_function(id);
         id
     }
 
-    /// Absent while the function is being optimised, which is how a cycle of calls shows.
+    /// Absent while the function is being optimised, which is how a cycle of calls shows, and if only a library has it.
     pub fn optimised(&mut self, id: FnId) -> Result<Option<Rc<Optimised>>, Stop> {
         match &self[id].state {
             State::Optimised(done) => return Ok(Some(Rc::clone(done))),
             State::Optimising => return Ok(None),
+            State::Named if self.unit.adopted.is_opaque(id) => return Ok(None),
             State::Named => self[id].state = State::Optimising,
         }
         let result = stack::guard().and_then(|()| self.unit.control.check()).and_then(|()| {

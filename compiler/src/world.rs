@@ -108,7 +108,7 @@ impl Compiler<'_> {
     }
 
     /// Whether no arrow occurs in the fields of the sort, or of a sort that they mention.
-    fn is_data_sort(&mut self, sort: SortId) -> bool {
+    pub fn is_data_sort(&mut self, sort: SortId) -> bool {
         let signature = self.signature;
         *self.unit.worlds.data_sorts.entry(sort).or_insert_with(|| {
             let fields =

@@ -34,6 +34,8 @@ pub enum Code {
     Assumption,
     Assert,
     Strict,
+    /// An output cannot be linked or written.
+    Build,
     Limit,
     /// A fault of the tool itself, such as engines that disagree.
     Internal,

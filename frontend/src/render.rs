@@ -42,6 +42,7 @@ impl Code {
             Code::Assumption => "assumption",
             Code::Assert => "assert",
             Code::Strict => "strict",
+            Code::Build => "build",
             Code::Limit => "limit",
             Code::Internal => "internal",
         }

@@ -90,6 +90,32 @@ impl Type {
             Type::Dependent => Type::Dependent,
         }
     }
+
+    /// Whether it has a parameter that is `wanted`.
+    pub fn mentions(&self, wanted: &dyn Fn(u32) -> bool) -> bool {
+        match self {
+            Type::Param(position) => wanted(*position),
+            Type::Sort(_, inner) => inner.iter().any(|ty| ty.mentions(wanted)),
+            Type::Arrow(from, to) => from.mentions(wanted) || to.mentions(wanted),
+            Type::Dependent => false,
+        }
+    }
+
+    /// As in a source. A parameter that has no name in `params` is `_`.
+    pub fn spell(&self, catalog: &dyn Catalog, params: &[String]) -> String {
+        let spell = |ty: &Type| ty.spell(catalog, params);
+        match self {
+            Type::Param(position) => params.get(*position as usize).map_or("_", String::as_str).into(),
+            Type::Sort(sort, inner) if inner.is_empty() => catalog.sort_profile(*sort).name.clone(),
+            Type::Sort(sort, inner) => {
+                let inner: Vec<String> = inner.iter().map(spell).collect();
+                format!("{}[{}]", catalog.sort_profile(*sort).name, inner.join(", "))
+            }
+            Type::Arrow(from, to) if matches!(**from, Type::Arrow(..)) => format!("({}) -> {}", spell(from), spell(to)),
+            Type::Arrow(from, to) => format!("{} -> {}", spell(from), spell(to)),
+            Type::Dependent => "_".into(),
+        }
+    }
 }
 
 impl SymbolProfile {

@@ -4,6 +4,7 @@ use crate::os;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 /// Why an evaluation ended without a result.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -134,3 +135,42 @@ impl fmt::Display for Stop {
 }
 
 impl std::error::Error for Stop {}
+
+/// A time limit, as a command line gives it.
+pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|&number: &f64| number > 0.0);
+    number.and_then(|number| Duration::try_from_secs_f64(number).ok()).ok_or("expected seconds, such as 10 or 0.5")
+}
+
+/// A number of bytes, with an optional unit. `M`, `MB` and `MiB` all mean 2^20.
+pub fn parse_size(text: &str) -> Result<usize, &'static str> {
+    const EXPECTED: &str = "expected a size, such as 500M or 2G";
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let shift = match unit.to_ascii_lowercase().as_str() {
+        "" | "b" => 0,
+        "k" | "kb" | "kib" => 10,
+        "m" | "mb" | "mib" => 20,
+        "g" | "gb" | "gib" => 30,
+        "t" | "tb" | "tib" => 40,
+        _ => return Err(EXPECTED),
+    };
+    let bytes = number.trim().parse::<f64>().map_err(|_| EXPECTED)? * (1u64 << shift) as f64;
+    if bytes >= 1.0 { Ok(bytes as usize) } else { Err(EXPECTED) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_have_binary_units() {
+        assert_eq!(["4096", "64k", "1.5G", "200 MiB"].map(parse_size), [4096, 64 << 10, 3 << 29, 200 << 20].map(Ok));
+        assert!(["", "0", "-1M", "nan", "2X", "1,5G"].map(parse_size).iter().all(Result::is_err));
+    }
+
+    #[test]
+    fn a_time_limit_is_positive_and_finite() {
+        assert_eq!(["0.5", "2s"].map(parse_seconds), [500, 2000].map(|time| Ok(Duration::from_millis(time))));
+        assert!(["0", "-1", "inf", "nan", "1e30", "soon"].map(parse_seconds).iter().all(Result::is_err));
+    }
+}

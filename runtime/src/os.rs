@@ -1,6 +1,6 @@
-//! The few system calls that the runtime makes: address space, and how much of it there is.
+//! The few system calls that the runtime makes: address space, how much of it there is, and the terminal.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{c_int, c_ulong, c_void};
 
 unsafe extern "C" {
     fn mmap(at: *mut c_void, size: usize, protection: c_int, flags: c_int, file: c_int, offset: i64) -> *mut c_void;
@@ -8,6 +8,8 @@ unsafe extern "C" {
     fn mprotect(at: *mut c_void, size: usize, protection: c_int) -> c_int;
     fn madvise(at: *mut c_void, size: usize, advice: c_int) -> c_int;
     fn getrlimit(resource: c_int, limits: *mut [u64; 2]) -> c_int;
+    fn ioctl(file: c_int, request: c_ulong, ...) -> c_int;
+    fn signal(number: c_int, handler: usize) -> usize;
     safe fn sysconf(name: c_int) -> i64;
 }
 
@@ -17,6 +19,9 @@ const PRIVATE_ANONYMOUS_UNRESERVED: c_int = if LINUX { 0x4022 } else { 0x1042 };
 const MADV_DONTNEED: c_int = 4;
 const MADV_HUGEPAGE: c_int = 14;
 const RLIMIT_AS: c_int = if LINUX { 9 } else { 5 };
+const TIOCGWINSZ: c_ulong = if LINUX { 0x5413 } else { 0x4008_7468 };
+const SIGPIPE: c_int = 13;
+const SIG_IGN: usize = 1;
 const SC_PAGESIZE: c_int = if LINUX { 30 } else { 29 };
 const SC_PHYS_PAGES: c_int = if LINUX { 85 } else { 200 };
 
@@ -91,4 +96,17 @@ pub fn usable_memory() -> usize {
         .iter()
         .find_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
     (physical.min(container.unwrap_or(usize::MAX)) / 3 * 2).min(address_space() / 3)
+}
+
+/// The columns of standard output, if it is a terminal.
+pub fn terminal_width() -> Option<usize> {
+    let mut size = [0u16; 4];
+    // SAFETY: this request writes a `struct winsize`: rows, columns, and two more 16-bit numbers.
+    (unsafe { ioctl(1, TIOCGWINSZ, &raw mut size) } == 0 && size[1] > 0).then_some(size[1].into())
+}
+
+/// Makes a write to a closed pipe fail, and not end the process.
+pub fn ignore_broken_pipes() {
+    // SAFETY: it installs no handler.
+    unsafe { signal(SIGPIPE, SIG_IGN) };
 }

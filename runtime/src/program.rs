@@ -89,4 +89,8 @@ pub enum Step {
     /// Remembers the top of the stack, under the next number.
     Save,
     Load(u32),
+    /// The number of a recipe, as a numeral, for a closure that has it as its body.
+    Recipe(RecipeId),
+    /// The body of every closure that a host makes.
+    Host,
 }

@@ -44,6 +44,7 @@ pub(crate) struct Reader<'a> {
     /// The types of a symbol's type arguments and arguments, then its output type, for each instance.
     profiles: WordMap<(SymbolId, Rc<[TyId]>), Rc<[TyId]>>,
     variables: WordMap<Value, (Variable, Declared)>,
+    free: FreeVariables<'a>,
     known: WordMap<Subject, FormId>,
     tasks: Vec<Task>,
     results: Vec<FormId>,
@@ -51,6 +52,9 @@ pub(crate) struct Reader<'a> {
     kept: Vec<Value>,
     charged: usize,
 }
+
+/// Gives the name and the type of a variable that the reader has not bound.
+pub(crate) type FreeVariables<'a> = &'a dyn Fn(Value) -> Option<(String, Rc<Type>)>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct TyId(u32);
@@ -97,12 +101,18 @@ impl<'a> Reader<'a> {
             type_ids: WordMap::default(),
             profiles: WordMap::default(),
             variables: WordMap::default(),
+            free: &|_| None,
             known: WordMap::default(),
             tasks: Vec::new(),
             results: Vec::new(),
             kept: Vec::new(),
             charged: 0,
         }
+    }
+
+    pub fn with_free_variables(mut self, free: FreeVariables<'a>) -> Reader<'a> {
+        self.free = free;
+        self
     }
 
     /// Reads back a borrowed value.
@@ -265,7 +275,12 @@ impl<'a> Reader<'a> {
                 Ok(Some(self.read_call(symbol, parameters, arguments)))
             }
             _ => {
-                let (variable, declared) = *self.variables.get(&head).ok_or_else(ill_typed)?;
+                if !self.variables.contains_key(&head) {
+                    let (name, ty) = (self.free)(head).ok_or_else(ill_typed)?;
+                    let declared = (self.forms.variable(Some(name)), Declared::Known(self.instantiate(&ty, &[])));
+                    self.variables.insert(head, declared);
+                }
+                let (variable, declared) = self.variables[&head];
                 self.emit(Form::Variable(variable))?;
                 let ty = match declared {
                     _ if !applied => return Ok(None),

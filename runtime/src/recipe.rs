@@ -32,6 +32,8 @@ impl Job<'_> {
                 Step::Environment => environment.retain(),
                 Step::Constant(constant) => self.constant(constant)?.retain(),
                 Step::Try { closed, general } => self.speculate(closed, general)?,
+                Step::Recipe(body) => Value::small(body.0.into()),
+                Step::Host => crate::host::apply(self, environment)?,
                 Step::Miss => return Err(Abort::Miss),
                 Step::Make(tag, _) => heap.make(tag, operands)?,
                 Step::Successors(count) => {
@@ -83,16 +85,21 @@ impl Job<'_> {
         Ok(self.machine.heap.make(Tag::BINDING, &[value, Value::small(depth(parent) + 1), parent, target.retain()])?)
     }
 
-    /// Rules are pure, so an evaluation that misses can start again in general code.
-    fn speculate(self, closed: RecipeId, general: RecipeId) -> Result<Value, Abort> {
+    /// Absent if `work` misses.
+    pub fn in_closed_world(self, work: impl FnOnce() -> Result<Value, Abort>) -> Result<Option<Value>, Abort> {
         let outer = self.machine.closed_world.replace(true);
-        let result = self.run(closed, Value::UNIT);
+        let result = work();
         self.machine.closed_world.set(outer);
         if let Err(Abort::Miss) = result {
             self.machine.leaking.set(true);
-            return self.run(general, Value::UNIT);
+            return Ok(None);
         }
-        result
+        result.map(Some)
+    }
+
+    /// Rules are pure, so an evaluation that misses can start again in general code.
+    fn speculate(self, closed: RecipeId, general: RecipeId) -> Result<Value, Abort> {
+        self.in_closed_world(|| self.run(closed, Value::UNIT))?.map_or_else(|| self.run(general, Value::UNIT), Ok)
     }
 }
 
@@ -100,7 +107,7 @@ fn depth(environment: Value) -> u64 {
     environment.fields().get(DEPTH).and_then(|depth| depth.as_small()).unwrap_or(0)
 }
 
-fn lookup(mut binding: Value, index: u32) -> Value {
+pub(crate) fn lookup(mut binding: Value, index: u32) -> Value {
     let wanted = depth(binding) - u64::from(index);
     while depth(binding) > wanted {
         let fields = binding.fields();

@@ -2,6 +2,7 @@
 
 use crate::engines::{self, Engine};
 use crate::session::Settings;
+use cac_runtime::control::{parse_seconds, parse_size};
 use clap::builder::PossibleValuesParser;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use std::num::NonZeroUsize;
@@ -61,6 +62,13 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
+    /// Compile a checked file to an executable, or to a library with a C header
+    #[command(after_help = "\
+Examples:
+  cac build arith.cac -o arith && ./arith 'ack(2, 3)'
+  cac build arith.cac --emit dylib -o libarith.so
+  cac build arith.cac --emit obj --target aarch64-unknown-linux-gnu --depfile arith.d")]
+    Build(Box<super::build::Options>),
     /// Run each `eval`, `assert` and theorem on both engines, and print agreement and times
     #[command(after_help = "Example:\n  cac compare proof.cac --no-opt numerals")]
     Compare {
@@ -153,6 +161,9 @@ pub struct Options {
     /// Make every warning an error
     #[arg(long)]
     deny_warnings: bool,
+    /// Use the machine code of a library from `cac build` for the modules that it was built from
+    #[arg(long, value_name = "LIB")]
+    pub link: Vec<PathBuf>,
     /// Report time by phase, and memory
     #[arg(long)]
     pub stats: bool,
@@ -174,10 +185,10 @@ pub struct Loading {
     #[arg(long)]
     strict: bool,
     /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
     /// Stop at this much memory, such as 500M or 2G [default: two thirds of the machine's]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<usize>,
 }
 
@@ -270,43 +281,5 @@ impl From<EngineName> for Engine {
             EngineName::Native => Engine::Native,
             EngineName::Interp => Engine::Interpreter,
         }
-    }
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let number = text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|&number: &f64| number > 0.0);
-    number.and_then(|number| Duration::try_from_secs_f64(number).ok()).ok_or("expected seconds, such as 10 or 0.5")
-}
-
-/// A number of bytes, with an optional unit. `M`, `MB` and `MiB` all mean 2^20.
-fn size(text: &str) -> Result<usize, &'static str> {
-    const EXPECTED: &str = "expected a size, such as 500M or 2G";
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let shift = match unit.to_ascii_lowercase().as_str() {
-        "" | "b" => 0,
-        "k" | "kb" | "kib" => 10,
-        "m" | "mb" | "mib" => 20,
-        "g" | "gb" | "gib" => 30,
-        "t" | "tb" | "tib" => 40,
-        _ => return Err(EXPECTED),
-    };
-    let bytes = number.trim().parse::<f64>().map_err(|_| EXPECTED)? * (1u64 << shift) as f64;
-    if bytes >= 1.0 { Ok(bytes as usize) } else { Err(EXPECTED) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn sizes_have_binary_units() {
-        assert_eq!(["4096", "64k", "1.5G", "200 MiB"].map(size), [4096, 64 << 10, 3 << 29, 200 << 20].map(Ok));
-        assert!(["", "0", "-1M", "nan", "2X", "1,5G"].map(size).iter().all(Result::is_err));
-    }
-
-    #[test]
-    fn a_time_limit_is_positive_and_finite() {
-        assert_eq!(["0.5", "2s"].map(seconds), [500, 2000].map(|time| Ok(Duration::from_millis(time))));
-        assert!(["0", "-1", "inf", "nan", "1e30", "soon"].map(seconds).iter().all(Result::is_err));
     }
 }

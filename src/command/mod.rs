@@ -1,6 +1,7 @@
 //! The `cac` command: from arguments to sessions, and from their outcome to an exit status.
 
 mod args;
+mod build;
 mod compare;
 mod console;
 mod explain;
@@ -58,6 +59,7 @@ fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
         Command::Check { files, options } => {
             limited(&options.loading, console, |control| run::run(&files, &[], Mode::Check, &options, control, console))
         }
+        Command::Build(options) => limited(&options.loading, console, |control| build::run(&options, control, console)),
         Command::Compare { files, loading, passes } => {
             limited(&loading, console, |control| compare::run(&files, &loading, &passes, control, console))
         }

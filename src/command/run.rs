@@ -25,6 +25,7 @@ pub fn run(
     let (start, settings, mut listener) = (Instant::now(), options.settings(), console.clone());
     let report = &mut Report::new(&mut listener, settings.deny_warnings);
     let mut session = Session::new(settings, control);
+    options.link.iter().try_for_each(|library| session.link(library, report))?;
     let mut last = Ok(());
     for (index, path) in files.iter().enumerate() {
         if last.is_err_and(|failure| failure >= Failure::Limit) {

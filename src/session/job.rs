@@ -25,6 +25,8 @@ pub enum Mode {
     /// Its sorts are checked and its rules typed, and no more. Nothing may then be evaluated.
     Rules,
     Check,
+    /// As much is checked as for a run, but its results are left to a built program.
+    Build,
     /// Its results are printed too.
     Run,
 }
@@ -55,6 +57,10 @@ impl Job {
         }
         out.write_all(b"\n")?;
         Ok(None)
+    }
+
+    pub fn prints(&self) -> bool {
+        !matches!(self, Job::Item(Item { task: Task::Theorem(_) | Task::Assert { .. }, .. }))
     }
 
     pub fn span(&self) -> Span {

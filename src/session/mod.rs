@@ -7,6 +7,7 @@ mod assumptions;
 mod job;
 mod modules;
 mod perform;
+mod provenance;
 mod specifications;
 mod terms;
 mod trace;
@@ -33,6 +34,10 @@ pub struct Settings {
     pub deny_warnings: bool,
     pub deny_assumptions: bool,
     pub list_assumptions: bool,
+    /// Keep what a build needs.
+    pub builds: bool,
+    /// Those of the engine's linkage, in its order.
+    pub libraries: Vec<PathBuf>,
     /// One for each core, if absent.
     pub jobs: Option<NonZeroUsize>,
 }
@@ -43,6 +48,8 @@ pub struct Session {
     pub sources: Sources,
     pub declared: Declared,
     pub times: Times,
+    /// For a build: the jobs of the loaded sources that would print something.
+    pub results: Vec<Job>,
     engine: Box<dyn Evaluator>,
     /// The last jobs done. They are freed with the session, which a process about to exit can omit.
     spent: Vec<Job>,
@@ -55,6 +62,8 @@ pub struct Declared {
     pub scope: elaborate::Scope,
     /// Present when the program is a REC specification; its terms are then in REC spelling.
     pub specification: Option<rec::Scope>,
+    /// Empty unless the session builds or links.
+    pub provenance: provenance::Provenance,
     /// The scope of each imported module, or its failure.
     modules: HashMap<Origin, Result<Arc<elaborate::Scope>, Failure>>,
 }
@@ -77,10 +86,11 @@ pub struct Times {
 }
 
 impl Session {
-    pub fn new(settings: Settings, control: &Arc<Control>) -> Session {
+    pub fn new(mut settings: Settings, control: &Arc<Control>) -> Session {
+        settings.engine.linkage.unbind();
         let engine = settings.engine.start(control);
-        let (sources, declared, times) = Default::default();
-        Session { settings, control: Arc::clone(control), sources, declared, times, engine, spent: Vec::new() }
+        let (sources, declared, times, results) = Default::default();
+        Session { settings, control: Arc::clone(control), sources, declared, times, results, engine, spent: Vec::new() }
     }
 
     /// Forgets the program.
@@ -91,8 +101,12 @@ impl Session {
     /// Adds the declarations of `input` to those in scope, and does its jobs.
     pub fn load(&mut self, input: Input, mode: Mode, report: &mut Report) -> Result<(), Failure> {
         let mut work = self.prepare(input, mode, report)?;
+        self.check_libraries(&mut work, report)?;
         let listing = self.audit(&mut work, report)?;
         self.perform(work, mode, report)?;
+        if self.settings.builds {
+            self.results.extend(self.spent.drain(..).filter(Job::prints));
+        }
         self.list(&listing, report)
     }
 

@@ -1,9 +1,11 @@
 //! Loads a `.cac` file after its imports. A module is checked once, however many files import it.
 
+use super::provenance::Added;
 use super::{Chain, Job, Mode, Session, Work, timed};
-use crate::files::{Found, Input};
+use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
 use cac_checker::elaborate::{self, Scope};
+use cac_compiler::object::Extent;
 use cac_frontend::Diagnostic;
 use cac_frontend::syntax::{File, Import};
 use std::mem;
@@ -20,11 +22,11 @@ impl Session {
     ) -> Result<Work, Failure> {
         let file = self.sources.add(input.name, input.text);
         let (syntax, diagnostics) = timed(&mut self.times.parse, || cac_frontend::parse(file, self.sources.text(file)));
-        chain.0.push((input.origin, file));
-        let mut worst = None;
+        chain.0.push((input.origin.clone(), file));
+        let (mut worst, mut imports) = (None, Vec::new());
         for import in &syntax.imports {
             if worst < Some(Failure::Limit) {
-                match self.import(import, &input.folder, chain, report) {
+                match self.import(import, &input.folder, chain, &mut imports, report) {
                     Ok(module) => self.declared.scope.import(import, &module),
                     Err(failure) => worst = worst.max(Some(failure)),
                 }
@@ -36,7 +38,10 @@ impl Session {
             return report.extend(&self.sources, diagnostics).and(Err(failure));
         }
         report.listener.progress(self.sources.name(file), 0, 0);
-        Ok(self.elaborate(&syntax, mode, diagnostics))
+        let start = Extent::of(&self.declared.signature);
+        let work = self.elaborate(&syntax, mode, diagnostics);
+        self.record(Added { files: &[(input.origin, file)], imports: &imports, is_import: !chain.0.is_empty(), start });
+        Ok(work)
     }
 
     fn import(
@@ -44,11 +49,13 @@ impl Session {
         import: &Import,
         folder: &Path,
         chain: &mut Chain,
+        origins: &mut Vec<Origin>,
         report: &mut Report,
     ) -> Result<Arc<Scope>, Failure> {
         let found = Found::module(&import.path.join("."), import.span, &self.folders(folder));
         let found = found.map_err(|error| report.fail(&self.sources, *error))?;
         let origin = found.origin();
+        origins.push(origin.clone());
         if let Some(known) = self.declared.modules.get(&origin) {
             return known.clone();
         }

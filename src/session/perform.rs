@@ -2,11 +2,11 @@
 
 use super::{Job, Mode, Session, Work, timed};
 use crate::engines::{Choice, Evaluator};
-use crate::jobs::{self, Sink, Tasks};
 use crate::report::{Failure, Report};
 use cac_checker::{Signature, show};
 use cac_frontend::{Diagnostic, FileId, Sources};
 use cac_runtime::control::{Control, Stop};
+use cac_runtime::jobs::{self, Sink, Tasks};
 use cac_runtime::print::Style;
 use std::collections::VecDeque;
 use std::io::{self, Write};

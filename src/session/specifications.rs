@@ -1,13 +1,15 @@
 //! Loads a `.rec` file with its imports, each once.
 
+use super::provenance::Added;
 use super::{Chain, Job, Mode, Session, Work, timed};
 use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
 use cac_checker::prove::{self, Claim, Terms};
 use cac_checker::rec;
 use cac_checker::validate::{self, Shown};
+use cac_compiler::object::Extent;
 use cac_frontend::rec::Spec;
-use cac_frontend::{Code, Diagnostic, Span};
+use cac_frontend::{Code, Diagnostic, FileId, Span};
 use cac_runtime::catalog::{SortId, SymbolId};
 use std::collections::HashSet;
 
@@ -15,6 +17,7 @@ use std::collections::HashSet;
 #[derive(Default)]
 struct Collection {
     specs: Vec<Spec>,
+    files: Vec<(Origin, FileId)>,
     origins: HashSet<Origin>,
     chain: Chain,
 }
@@ -29,6 +32,7 @@ impl Session {
         let mut collection = Collection::default();
         let header = self.collect(input, &mut collection, report)?;
         let signature = &mut self.declared.signature;
+        let start = Extent::of(signature);
         let first = (signature.sorts.len() as u32, signature.symbols.len() as u32);
         let checked = timed(&mut self.times.check, || rec::check(signature, &collection.specs));
         let (scope, goals) = match checked {
@@ -42,6 +46,7 @@ impl Session {
         let warning = self.unproved(&symbols, mode, header);
         report.extend(&self.sources, warning)?;
         self.declared.specification = Some(scope);
+        self.record(Added { files: &collection.files, imports: &[], is_import: false, start });
         Ok(Work { file: header.file, jobs: goals.into_iter().map(Job::Goal).collect(), diagnostics: Vec::new() })
     }
 
@@ -63,6 +68,7 @@ impl Session {
             }
         }
         collection.chain.0.pop();
+        collection.files.push((input.origin.clone(), file));
         collection.origins.insert(input.origin);
         let header = spec.header;
         collection.specs.push(spec);
@@ -71,7 +77,8 @@ impl Session {
 
     /// The one warning about the rules. No theorem rests on them, so a run does not wait for a search.
     fn unproved(&mut self, symbols: &[SymbolId], mode: Mode, header: Span) -> Option<Diagnostic> {
-        let mode = if mode == Mode::Run && self.settings.deny_warnings { Mode::Check } else { mode };
+        let mode =
+            if matches!(mode, Mode::Run | Mode::Build) && self.settings.deny_warnings { Mode::Check } else { mode };
         let (signature, control) = (&self.declared.signature, &self.control);
         let proved = |claim| prove::signature(claim, signature, Terms::FirstOrder, control).holds == Some(true);
         let shown = timed(&mut self.times.check, || match mode {
@@ -79,7 +86,7 @@ impl Session {
             Mode::Check => {
                 Some(Shown { termination: proved(Claim::Termination), confluence: proved(Claim::Confluence) })
             }
-            Mode::Run => Some(validate::briefly(signature, symbols, control)),
+            Mode::Run | Mode::Build => Some(validate::briefly(signature, symbols, control)),
         })?;
         let (code, subject) = match (shown.termination, shown.confluence) {
             (true, true) => return None,
@@ -87,7 +94,7 @@ impl Session {
             (false, true) => (Code::Termination, "termination is"),
             (false, false) => (Code::Termination, "termination and confluence are"),
         };
-        let advice = if mode == Mode::Run { "tries harder" } else { "says why" };
+        let advice = if mode == Mode::Check { "says why" } else { "tries harder" };
         Some(Diagnostic::warning(code, header, format!("{subject} not proved; `cac prove` {advice}")))
     }
 }

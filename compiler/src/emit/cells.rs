@@ -120,11 +120,20 @@ impl<'w, M: Module> Writer<'w, '_, M> {
 
     pub fn constant(&mut self, recipe: RecipeId) -> Value {
         let constants = self.machine_word(offset::CONSTANTS);
+        let base = self.emitter.constant_base.map(|word| {
+            let address = self.address(word);
+            self.load(address, 0)
+        });
+        let constants = base.map_or(constants, |base| {
+            let offset = self.ins().ishl_imm_u(base, 3);
+            self.ins().iadd(constants, offset)
+        });
         let known = self.load(constants, 8 * recipe.0 as i32);
         let (force, done) = (self.cold_block(), self.block_of(I64));
         self.ins().brif(known, done, &[known.into()], force, &[]);
         self.builder.switch_to_block(force);
         let id = self.word(recipe.0.into());
+        let id = base.map_or(id, |base| self.ins().iadd(id, base));
         let value = self.rare_service(Service::Force, id, id);
         self.merge(done, value)
     }

@@ -29,6 +29,8 @@ pub struct Emitter<M> {
     pub counters: BTreeMap<SymbolId, DataId>,
     /// If present, it collects the text of each function of the program.
     pub listings: Option<Vec<Listing>>,
+    /// For a library: the word that holds the number of its first constant, which is not zero once a JIT has it.
+    pub constant_base: Option<DataId>,
     declared: FxHashMap<Item, FuncOrDataId>,
     /// Declared, and not yet defined.
     queue: VecDeque<Item>,
@@ -76,6 +78,7 @@ impl<M: Module> Emitter<M> {
             module,
             counters: BTreeMap::new(),
             listings: None,
+            constant_base: None,
             declared: FxHashMap::default(),
             queue: VecDeque::new(),
         }
@@ -95,6 +98,7 @@ impl<M: Module> Emitter<M> {
                 (Item::Linked(Linked::Descriptor(entry)), FuncOrDataId::Data(id)) => {
                     self.define_descriptor(compiler, entry, id)?
                 }
+                (Item::Linked(Linked::Prebuilt(piece)), id) => piece.define(compiler, self, id)?,
                 (_, FuncOrDataId::Func(id)) => {
                     context.func.signature = self.signature(compiler, item);
                     self.define_function(compiler, item, id, &mut context, &mut scratch)?;
@@ -127,7 +131,7 @@ impl<M: Module> Emitter<M> {
             Item::Linked(Linked::Trampoline(arity)) => writer.trampoline(arity, &params),
             Item::Free => writer.free_all(params[0]),
             Item::Preserving => writer.preserving(&params),
-            Item::Linked(Linked::Descriptor(_)) => unreachable!("a descriptor is data"),
+            Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) => unreachable!("it has no code to write"),
         }
         writer.finish();
         let listed = if let Item::Linked(Linked::Code(instance)) = item {
@@ -160,8 +164,7 @@ impl<M: Module> Emitter<M> {
         let mut data = words(&[0; 2]);
         for (offset, instance) in [(0, Instance { id: entry, consuming: false }), (8, consuming)] {
             let function = self.function(compiler, Item::Linked(Linked::Code(instance)));
-            let reference = self.module.declare_func_in_data(function, &mut data);
-            data.write_function_addr(offset, reference);
+            write_address(&self.module, &mut data, offset, FuncOrDataId::Func(function), 0);
         }
         self.module.define_data(id, &data).map_err(fault)
     }
@@ -174,14 +177,18 @@ impl<M: Module> Emitter<M> {
     }
 
     fn declare(&mut self, compiler: &Compiler, item: Item) -> FuncOrDataId {
+        let item =
+            if let Item::Linked(linked) = item { Item::Linked(compiler.unit.adopted.redirect(linked)) } else { item };
         if let Some(&id) = self.declared.get(&item) {
             return id;
         }
-        let id = match item {
-            Item::Linked(Linked::Descriptor(_)) => {
-                self.module.declare_anonymous_data(false, false).map(FuncOrDataId::Data)
-            }
-            _ => self.module.declare_anonymous_function(&self.signature(compiler, item)).map(FuncOrDataId::Func),
+        let is_data = match item {
+            Item::Linked(Linked::Prebuilt(piece)) => piece.is_data(),
+            _ => matches!(item, Item::Linked(Linked::Descriptor(_))),
+        };
+        let id = match is_data {
+            true => self.module.declare_anonymous_data(false, false).map(FuncOrDataId::Data),
+            false => self.module.declare_anonymous_function(&self.signature(compiler, item)).map(FuncOrDataId::Func),
         };
         let id = id.expect("an anonymous declaration cannot clash");
         self.declared.insert(item, id);
@@ -189,7 +196,7 @@ impl<M: Module> Emitter<M> {
         id
     }
 
-    fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {
+    pub fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {
         let id = self.module.declare_anonymous_data(writable, false).map_err(fault)?;
         self.module.define_data(id, &words(contents)).map_err(fault)?;
         Ok(id)
@@ -198,6 +205,7 @@ impl<M: Module> Emitter<M> {
     fn signature(&self, compiler: &Compiler, item: Item) -> Signature {
         match item {
             Item::Linked(Linked::Code(instance)) => signature(CallConv::Tail, compiler[instance.id].params.len()),
+            Item::Linked(Linked::Prebuilt(piece)) => signature(CallConv::Tail, compiler.unit.adopted.arity(piece)),
             Item::Linked(_) => signature(self.module.isa().default_call_conv(), 2),
             Item::Free => signature(CallConv::PreserveAll, 1),
             Item::Preserving => signature(CallConv::PreserveAll, 3),
@@ -209,6 +217,20 @@ impl<M: Module> Emitter<M> {
 fn signature(convention: CallConv, arity: usize) -> Signature {
     let returns = vec![AbiParam::new(I64); usize::from(convention != CallConv::PreserveAll)];
     Signature { params: vec![AbiParam::new(I64); arity], returns, call_conv: convention }
+}
+
+/// Puts an address into data. Only that of data may have an addend.
+pub fn write_address(module: &impl Module, data: &mut DataDescription, offset: u32, target: FuncOrDataId, addend: i64) {
+    match target {
+        FuncOrDataId::Func(id) => {
+            let reference = module.declare_func_in_data(id, data);
+            data.write_function_addr(offset, reference);
+        }
+        FuncOrDataId::Data(id) => {
+            let reference = module.declare_data_in_data(id, data);
+            data.write_data_addr(offset, reference, addend);
+        }
+    }
 }
 
 fn words(contents: &[u64]) -> DataDescription {

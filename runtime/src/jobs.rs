@@ -7,8 +7,8 @@
 //! Workers share one memory limit. If it is reached while several run, the rest is done again by one, so the number
 //! of workers never changes a verdict.
 
-use cac_runtime::control::{Control, Stop};
-use cac_runtime::stack;
+use crate::control::{Control, Stop};
+use crate::stack;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;

@@ -1,0 +1,170 @@
+//! An object module that also keeps each function and datum as it is before relocation.
+
+use super::Target;
+use crate::emit::{self, fault};
+use cac_runtime::coded;
+use cac_runtime::control::Stop;
+use cranelift_codegen::binemit::Reloc;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::Signature;
+use cranelift_codegen::{Context, isa};
+use cranelift_module::{
+    DataDescription, DataId, FuncId, FuncOrDataId, Init, Linkage, Module, ModuleDeclarations, ModuleError, ModuleReloc,
+    ModuleRelocTarget, ModuleResult, default_libcall_names,
+};
+use cranelift_object::{ObjectBuilder, ObjectModule};
+
+pub struct Recorder {
+    pub object: ObjectModule,
+    /// By [`PieceId`].
+    pub pieces: Vec<Piece>,
+}
+
+/// Even for a function, odd for a datum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PieceId(pub u32);
+
+#[derive(Clone, Default)]
+pub struct Piece {
+    pub bytes: Vec<u8>,
+    pub alignment: u64,
+    pub arity: u32,
+    pub references: Vec<Reference>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Reference {
+    pub offset: u32,
+    /// A position in [`RELOCATIONS`].
+    pub kind: u8,
+    pub target: PieceId,
+    pub addend: i64,
+}
+
+/// All that generated code has. In functions they are relative, so the code may lie at any address.
+pub const RELOCATIONS: [Reloc; 6] = [
+    Reloc::Abs8,
+    Reloc::X86PCRel4,
+    Reloc::X86CallPCRel4,
+    Reloc::Arm64Call,
+    Reloc::Aarch64AdrPrelPgHi21,
+    Reloc::Aarch64AddAbsLo12Nc,
+];
+
+coded!(struct PieceId { 0 });
+coded!(struct Piece { bytes, alignment, arity, references });
+coded!(struct Reference { offset, kind, target, addend });
+
+impl PieceId {
+    pub fn of(id: FuncOrDataId) -> PieceId {
+        match id {
+            FuncOrDataId::Func(function) => PieceId(2 * function.as_u32()),
+            FuncOrDataId::Data(data) => PieceId(2 * data.as_u32() + 1),
+        }
+    }
+
+    pub fn is_data(self) -> bool {
+        self.0 % 2 == 1
+    }
+}
+
+impl Recorder {
+    pub fn new(target: Target) -> Result<Recorder, Stop> {
+        let isa = emit::isa(isa::lookup_by_name(target.triple()).map_err(fault)?, false)?;
+        let builder = ObjectBuilder::new(isa, "cac", default_libcall_names()).map_err(fault)?;
+        Ok(Recorder { object: ObjectModule::new(builder), pieces: Vec::new() })
+    }
+
+    fn record(&mut self, id: FuncOrDataId, mut piece: Piece, relocations: &[ModuleReloc]) -> ModuleResult<()> {
+        for &ModuleReloc { offset, kind, ref name, addend } in relocations {
+            let (Some(kind), &ModuleRelocTarget::User { namespace, index }) =
+                (RELOCATIONS.iter().position(|&known| known == kind), name)
+            else {
+                return Err(ModuleError::Undeclared(format!("a relocation {kind} of {name}")));
+            };
+            let target = PieceId(2 * index + namespace);
+            piece.references.push(Reference { offset, kind: kind as u8, target, addend });
+        }
+        let position = PieceId::of(id).0 as usize;
+        self.pieces.resize(self.pieces.len().max(position + 1), Piece::default());
+        self.pieces[position] = piece;
+        Ok(())
+    }
+}
+
+/// Compiles a function, and gives its alignment, its code and its relocations.
+pub fn assemble(isa: &dyn isa::TargetIsa, id: FuncId, context: &mut Context) -> ModuleResult<Assembled> {
+    context.compile(isa, &mut ControlPlane::default())?;
+    let buffer = &context.compiled_code().expect("it is compiled").buffer;
+    let relocation = |relocation| {
+        let mut relocation = ModuleReloc::from_mach_reloc(relocation, &context.func, id);
+        // Cranelift marks the address in a `lea` as that of a branch, which Mach-O tells apart.
+        if relocation.kind == Reloc::X86CallPCRel4 && buffer.data()[relocation.offset as usize - 1] & 0xfe != 0xe8 {
+            relocation.kind = Reloc::X86PCRel4;
+        }
+        relocation
+    };
+    Ok((buffer.alignment.into(), buffer.data().to_vec(), buffer.relocs().iter().map(relocation).collect()))
+}
+
+type Assembled = (u64, Vec<u8>, Vec<ModuleReloc>);
+
+impl Module for Recorder {
+    fn define_function_with_control_plane(
+        &mut self,
+        id: FuncId,
+        context: &mut Context,
+        _: &mut ControlPlane,
+    ) -> ModuleResult<()> {
+        let (alignment, bytes, relocations) = assemble(self.isa(), id, context)?;
+        self.define_function_bytes(id, alignment, &bytes, &relocations)
+    }
+
+    fn define_function_bytes(
+        &mut self,
+        id: FuncId,
+        alignment: u64,
+        bytes: &[u8],
+        relocations: &[ModuleReloc],
+    ) -> ModuleResult<()> {
+        let arity = self.declarations().get_function_decl(id).signature.params.len() as u32;
+        self.record(
+            FuncOrDataId::Func(id),
+            Piece { bytes: bytes.into(), alignment, arity, references: Vec::new() },
+            relocations,
+        )?;
+        self.object.define_function_bytes(id, alignment, bytes, relocations)
+    }
+
+    fn define_data(&mut self, id: DataId, data: &DataDescription) -> ModuleResult<()> {
+        let bytes =
+            if let Init::Bytes { contents } = &data.init { contents.to_vec() } else { vec![0; data.init.size()] };
+        let piece = Piece { bytes, alignment: data.align.unwrap_or(1), ..Piece::default() };
+        self.record(FuncOrDataId::Data(id), piece, &data.all_relocs(Reloc::Abs8).collect::<Vec<ModuleReloc>>())?;
+        self.object.define_data(id, data)
+    }
+
+    fn isa(&self) -> &dyn isa::TargetIsa {
+        self.object.isa()
+    }
+
+    fn declarations(&self) -> &ModuleDeclarations {
+        self.object.declarations()
+    }
+
+    fn declare_function(&mut self, name: &str, linkage: Linkage, signature: &Signature) -> ModuleResult<FuncId> {
+        self.object.declare_function(name, linkage, signature)
+    }
+
+    fn declare_anonymous_function(&mut self, signature: &Signature) -> ModuleResult<FuncId> {
+        self.object.declare_anonymous_function(signature)
+    }
+
+    fn declare_data(&mut self, name: &str, linkage: Linkage, writable: bool, tls: bool) -> ModuleResult<DataId> {
+        self.object.declare_data(name, linkage, writable, tls)
+    }
+
+    fn declare_anonymous_data(&mut self, writable: bool, tls: bool) -> ModuleResult<DataId> {
+        self.object.declare_anonymous_data(writable, tls)
+    }
+}

@@ -1,0 +1,78 @@
+//! The modules of a program: what a library was built from, and how an import is known to be the same.
+
+use cac_checker::Signature;
+use cac_runtime::catalog::{GlobalId, SortId, SymbolId};
+use cac_runtime::coded;
+use cac_runtime::program::Head;
+use twox_hash::XxHash3_128;
+
+/// One source, with the declarations that it added to the signature.
+#[derive(Clone, Debug)]
+pub struct Module {
+    /// For messages.
+    pub name: String,
+    /// A hash of its text and of the keys of its imports. No two modules of a program share one.
+    pub key: u128,
+    pub start: Extent,
+    pub size: Extent,
+}
+
+/// Numbers of declarations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extent {
+    sorts: u32,
+    symbols: u32,
+    globals: u32,
+}
+
+coded!(struct Extent { sorts, symbols, globals });
+
+impl Module {
+    /// The key of a module with these texts and imports. `is_taken` tells the keys that the program has already.
+    pub fn key<'t>(
+        texts: impl Iterator<Item = &'t str>,
+        imports: impl Iterator<Item = u128>,
+        is_taken: impl Fn(u128) -> bool,
+    ) -> u128 {
+        let parts = texts.map(|text| XxHash3_128::oneshot(text.as_bytes())).chain(imports);
+        let mut key = XxHash3_128::oneshot(&parts.flat_map(u128::to_le_bytes).collect::<Vec<u8>>());
+        // Two copies of one file declare different sorts, so what imports one is not what imports the other.
+        while is_taken(key) {
+            key = key.wrapping_add(1);
+        }
+        key
+    }
+
+    pub(super) fn sorts(&self) -> impl Iterator<Item = SortId> + use<> {
+        (self.start.sorts..self.start.sorts + self.size.sorts).map(SortId)
+    }
+
+    pub(super) fn symbols(&self) -> impl Iterator<Item = SymbolId> + use<> {
+        (self.start.symbols..self.start.symbols + self.size.symbols).map(SymbolId)
+    }
+
+    /// All that may need a tag.
+    pub(super) fn heads(&self) -> impl Iterator<Item = Head> {
+        let globals = (self.start.globals..self.start.globals + self.size.globals).map(GlobalId);
+        self.sorts().map(Head::Sort).chain(self.symbols().map(Head::Symbol)).chain(globals.map(Head::Axiom))
+    }
+}
+
+impl Extent {
+    pub fn of(signature: &Signature) -> Extent {
+        let Signature { sorts, symbols, globals, .. } = signature;
+        Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32 }
+    }
+
+    pub fn since(self, start: Extent) -> Extent {
+        Extent {
+            sorts: self.sorts - start.sorts,
+            symbols: self.symbols - start.symbols,
+            globals: self.globals - start.globals,
+        }
+    }
+
+    pub(super) fn total(self) -> u32 {
+        self.sorts + self.symbols + self.globals
+    }
+}
