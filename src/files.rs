@@ -2,9 +2,11 @@
 
 use cac_frontend::source::{self, DecodeError, LARGEST_FILE};
 use cac_frontend::{Code, Diagnostic, Span};
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The name and the text of each module of the standard library.
 pub const STANDARD: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
@@ -44,15 +46,27 @@ pub enum Found {
     Standard(&'static str, &'static str),
 }
 
+/// The texts that an editor holds. Each stands for its file, whether or not that exists.
+pub type Buffers = HashMap<Origin, Arc<str>>;
+
+/// Where an import is sought.
+pub struct Places<'a> {
+    pub folders: Vec<&'a Path>,
+    pub buffers: &'a Buffers,
+}
+
 pub type Opened<T> = Result<T, Box<Diagnostic>>;
 
 impl Input {
     pub fn file(path: &Path) -> Opened<Input> {
-        let mut input = Input::read(path.display().to_string(), File::open(path).and_then(read_file))?;
-        input.format = Format::of_extension(path).unwrap_or(input.format);
-        input.origin = Origin::of(path);
-        input.folder = path.parent().map(Path::to_owned).unwrap_or_default();
-        Ok(input)
+        Ok(Input::read(path.display().to_string(), File::open(path).and_then(read_file))?.at(path))
+    }
+
+    /// The text that an editor holds, for a file or for none.
+    pub fn buffer(path: Option<&Path>, text: &str) -> Input {
+        let name = path.map_or("<buffer>".into(), |path| path.display().to_string());
+        let input = Input::decoded(name, source::tidy(text.into()));
+        if let Some(path) = path { input.at(path) } else { input }
     }
 
     pub fn standard_input() -> Opened<Input> {
@@ -73,8 +87,23 @@ impl Input {
             _ => refuse(Code::Import, error.to_string()),
         })?;
         let text = source::decode(bytes).map_err(|error| refuse(Code::Syntax, error.to_string()))?;
-        Ok(Input { format: Format::of_text(&text), name, text, origin: Origin::Text, folder: PathBuf::new() })
+        Ok(Input::decoded(name, text))
     }
+
+    fn decoded(name: String, text: String) -> Input {
+        Input { format: Format::of_text(&text), name, text, origin: Origin::Text, folder: PathBuf::new() }
+    }
+
+    fn at(self, path: &Path) -> Input {
+        let folder = path.parent().map(Path::to_owned).unwrap_or_default();
+        Input { format: Format::of_extension(path).unwrap_or(self.format), origin: Origin::of(path), folder, ..self }
+    }
+}
+
+/// The text of a file as an editor would show it, without a byte-order mark.
+pub fn as_shown(path: &Path) -> Option<String> {
+    let text = source::characters(File::open(path).and_then(read_file).ok()?).ok()?;
+    Some(text.strip_prefix('\u{FEFF}').unwrap_or(&text).into())
 }
 
 fn read_file(file: File) -> io::Result<Vec<u8>> {
@@ -110,14 +139,17 @@ impl Format {
 }
 
 impl Origin {
-    fn of(path: &Path) -> Origin {
-        Origin::File(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()))
+    /// A file has the same origin before it is first saved.
+    pub fn of(path: &Path) -> Origin {
+        let resolved = |known: &Path| Some(fs::canonicalize(known).ok()?.join(path.strip_prefix(known).ok()?));
+        let whole = fs::canonicalize(path).ok();
+        Origin::File(whole.or_else(|| path.ancestors().skip(1).find_map(resolved)).unwrap_or_else(|| path.to_owned()))
     }
 }
 
 impl Found {
-    /// The module `a.b`: built in if `a` is `std`, else `a/b.cac` in the first of `folders` that has it.
-    pub fn module(name: &str, span: Span, folders: &[&Path]) -> Opened<Found> {
+    /// The module `a.b`: built in if `a` is `std`, else `a/b.cac` in the first folder that has it.
+    pub fn module(name: &str, span: Span, places: &Places) -> Opened<Found> {
         if name.starts_with("std.") {
             let found = STANDARD.iter().find(|(known, _)| *known == name);
             return found.map(|&(name, text)| Found::Standard(name, text)).ok_or_else(|| {
@@ -128,12 +160,12 @@ impl Found {
         }
         let stem = name.rsplit('.').next().unwrap_or(name);
         let fits = |found: &str| found.starts_with(stem);
-        search(name, span, folders, &format!("{}.cac", name.replace('.', "/")), fits)
+        search(name, span, places, &format!("{}.cac", name.replace('.', "/")), fits)
     }
 
     /// The file of the REC specification `name`, in any letter case.
-    pub fn specification(name: &str, span: Span, folders: &[&Path]) -> Opened<Found> {
-        search(name, span, folders, &format!("{}.rec", name.to_lowercase()), |_| true)
+    pub fn specification(name: &str, span: Span, places: &Places) -> Opened<Found> {
+        search(name, span, places, &format!("{}.rec", name.to_lowercase()), |_| true)
     }
 
     pub fn origin(&self) -> Origin {
@@ -144,9 +176,12 @@ impl Found {
     }
 
     /// Reads the file that the import at `span` names.
-    pub fn open(&self, span: Span) -> Opened<Input> {
+    pub fn open(&self, span: Span, buffers: &Buffers) -> Opened<Input> {
         let input = match self {
-            Found::File(path) => Input::file(path),
+            Found::File(path) => match buffers.get(&self.origin()) {
+                Some(text) => Ok(Input::buffer(Some(path), text)),
+                None => Input::file(path),
+            },
             Found::Standard(name, text) => Input::text(&format!("<{name}>"), text),
         };
         let input = input.map_err(|error| error.label(span, ""))?;
@@ -155,10 +190,10 @@ impl Found {
 }
 
 /// Seeks `relative`, or else a file whose name differs from it only in case and accent form, and `fits`.
-fn search(name: &str, span: Span, folders: &[&Path], relative: &str, fits: impl Fn(&str) -> bool) -> Opened<Found> {
-    let paths: Vec<PathBuf> = folders.iter().map(|folder| folder.join(relative)).collect();
+fn search(name: &str, span: Span, places: &Places, relative: &str, fits: impl Fn(&str) -> bool) -> Opened<Found> {
+    let paths: Vec<PathBuf> = places.folders.iter().map(|folder| folder.join(relative)).collect();
     for path in &paths {
-        if path.is_file() {
+        if path.is_file() || places.buffers.contains_key(&Origin::of(path)) {
             return Ok(Found::File(path.clone()));
         }
         match &respellings(path, &fits)[..] {

@@ -30,6 +30,7 @@ mod build;
 pub mod command;
 mod engines;
 mod files;
+mod lsp;
 mod program;
 mod report;
 mod session;

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod alignment;
 pub mod ari;
 pub mod diagnostic;
 mod lexer;

@@ -11,6 +11,9 @@ pub const LARGEST_FILE: usize = 1 << 30;
 /// Stands for a byte that is not UTF-8. No reader accepts it outside a comment.
 pub const UNDECODED: char = char::REPLACEMENT_CHARACTER;
 
+/// Decoding drops these: the byte-order mark and the zero-width space.
+pub(crate) const INVISIBLE: [char; 2] = ['\u{FEFF}', '\u{200B}'];
+
 /// The name and the decoded text of every loaded file.
 #[derive(Debug, Default)]
 pub struct Sources {
@@ -102,7 +105,11 @@ impl Sources {
 /// In the result every line break is `\n`, every no-break space is a space, and accents are composed (NFC).
 /// A byte of a legacy code page becomes [`UNDECODED`], so it is harmless in a comment and an error elsewhere.
 pub fn decode(bytes: impl Into<Vec<u8>>) -> Result<String, DecodeError> {
-    let bytes = bytes.into();
+    characters(bytes.into()).map(tidy)
+}
+
+/// The first half of [`decode`]: the text as an editor would hold it.
+pub fn characters(bytes: Vec<u8>) -> Result<String, DecodeError> {
     let text = match bytes[..] {
         _ if bytes.len() > LARGEST_FILE => return Err(DecodeError::TooLarge),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => return Err(DecodeError::Utf32),
@@ -111,7 +118,7 @@ pub fn decode(bytes: impl Into<Vec<u8>>) -> Result<String, DecodeError> {
         _ if bytes.contains(&0) => from_unmarked_utf16(&bytes)?,
         _ => String::from_utf8(bytes).unwrap_or_else(|error| from_code_page(error.as_bytes())),
     };
-    Ok(tidy(text))
+    Ok(text)
 }
 
 /// Source text is largely ASCII, so the zero bytes of UTF-16 show its byte order.
@@ -150,7 +157,8 @@ fn from_code_page(bytes: &[u8]) -> String {
     text
 }
 
-fn tidy(mut text: String) -> String {
+/// The second half of [`decode`]. An [`Alignment`](crate::alignment::Alignment) follows what it changes.
+pub fn tidy(mut text: String) -> String {
     const END_OF_FILE_MARK: char = '\u{1A}';
     text.truncate(text.trim_end_matches(END_OF_FILE_MARK).len());
     if text.contains('\r') {
@@ -160,7 +168,7 @@ fn tidy(mut text: String) -> String {
         return text;
     }
     let plain = text.chars().filter_map(|character| match character {
-        '\u{FEFF}' | '\u{200B}' => None,
+        _ if INVISIBLE.contains(&character) => None,
         '\u{85}' | '\u{2028}' | '\u{2029}' => Some('\n'),
         _ if !character.is_ascii() && character.is_whitespace() => Some(' '),
         _ => Some(character),

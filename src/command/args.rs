@@ -121,6 +121,19 @@ Examples:
         #[command(flatten)]
         evaluation: Evaluation,
     },
+    /// Serve an editor over standard input and output, by the Language Server Protocol
+    #[command(
+        after_help = "Example, as the command that an editor starts:\n  cac lsp -I lib --timeout 10",
+        mut_arg("timeout", |arg| arg.help("Stop each evaluation after this long [default: 60]")),
+        mut_arg("memory", |arg| arg.help("Stop at this much memory for one file, such as 500M [default: 1G]"))
+    )]
+    Lsp {
+        #[command(flatten)]
+        loading: Loading,
+        /// Changes nothing; some editors pass it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  cac completions bash > ~/.local/share/bash-completion/completions/cac")]
     Completions { shell: clap_complete::Shell },

@@ -11,6 +11,7 @@ mod run;
 mod watch;
 
 use crate::files::Input;
+use crate::lsp;
 use crate::report::{Failure, Listener, Report};
 use crate::session::Mode;
 use args::{Arguments, Command, Loading};
@@ -68,6 +69,9 @@ fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
             explain::run(&file, &symbol, &show, &passes, &loading, control, console)
         }),
         Command::Prove { property, file, loading } => prove::run(property, &file, &loading, console),
+        Command::Lsp { loading, .. } => {
+            lsp::serve(loading.settings(), lsp::Limits::new(loading.timeout, loading.memory))
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "cac", &mut script);

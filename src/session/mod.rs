@@ -6,6 +6,7 @@
 mod assumptions;
 mod job;
 mod modules;
+mod outline;
 mod perform;
 mod provenance;
 mod specifications;
@@ -13,12 +14,13 @@ mod terms;
 mod trace;
 
 use crate::engines::{self, Evaluator};
-use crate::files::{Format, Input, Origin};
+use crate::files::{Buffers, Format, Input, Origin, Places};
 use crate::report::{Failure, Report};
 use cac_checker::{Signature, elaborate, rec};
 use cac_frontend::{Code, Diagnostic, FileId, Sources};
 use cac_runtime::control::Control;
 pub use job::{Job, Mode};
+pub use outline::Outline;
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -30,6 +32,9 @@ pub struct Settings {
     pub engine: engines::Choice,
     /// Where imports are sought after the importing file's folder.
     pub include: Vec<PathBuf>,
+    pub buffers: Buffers,
+    /// Evaluate nothing, not even for imports. No job may then be done, and no verdict drawn.
+    pub draft: bool,
     pub strict: bool,
     pub deny_warnings: bool,
     pub deny_assumptions: bool,
@@ -50,6 +55,8 @@ pub struct Session {
     pub times: Times,
     /// For a build: the jobs of the loaded sources that would print something.
     pub results: Vec<Job>,
+    /// Filled if it is present.
+    pub outline: Option<Outline>,
     engine: Box<dyn Evaluator>,
     /// The last jobs done. They are freed with the session, which a process about to exit can omit.
     spent: Vec<Job>,
@@ -89,8 +96,8 @@ impl Session {
     pub fn new(mut settings: Settings, control: &Arc<Control>) -> Session {
         settings.engine.linkage.unbind();
         let engine = settings.engine.start(control);
-        let (sources, declared, times, results) = Default::default();
-        Session { settings, control: Arc::clone(control), sources, declared, times, results, engine, spent: Vec::new() }
+        let (sources, declared, times, results, outline, spent) = Default::default();
+        Session { settings, control: Arc::clone(control), sources, declared, times, results, outline, engine, spent }
     }
 
     /// Forgets the program.
@@ -136,8 +143,9 @@ impl Session {
         self.engine = self.settings.engine.start(&self.control);
     }
 
-    fn folders<'a>(&'a self, first: &'a Path) -> Vec<&'a Path> {
-        std::iter::once(first).chain(self.settings.include.iter().map(PathBuf::as_path)).collect()
+    fn places<'a>(&'a self, first: &'a Path) -> Places<'a> {
+        let folders = std::iter::once(first).chain(self.settings.include.iter().map(PathBuf::as_path)).collect();
+        Places { folders, buffers: &self.settings.buffers }
     }
 }
 

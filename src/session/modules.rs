@@ -1,7 +1,7 @@
 //! Loads a `.cac` file after its imports. A module is checked once, however many files import it.
 
 use super::provenance::Added;
-use super::{Chain, Job, Mode, Session, Work, timed};
+use super::{Chain, Job, Mode, Outline, Session, Settings, Work, timed};
 use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
 use cac_checker::elaborate::{self, Scope};
@@ -20,7 +20,7 @@ impl Session {
         chain: &mut Chain,
         report: &mut Report,
     ) -> Result<Work, Failure> {
-        let file = self.sources.add(input.name, input.text);
+        let file = self.add_source(input.name, input.text, &input.origin);
         let (syntax, diagnostics) = timed(&mut self.times.parse, || cac_frontend::parse(file, self.sources.text(file)));
         chain.0.push((input.origin.clone(), file));
         let (mut worst, mut imports) = (None, Vec::new());
@@ -52,19 +52,26 @@ impl Session {
         origins: &mut Vec<Origin>,
         report: &mut Report,
     ) -> Result<Arc<Scope>, Failure> {
-        let found = Found::module(&import.path.join("."), import.span, &self.folders(folder));
+        let found = Found::module(&import.path.join("."), import.span, &self.places(folder));
         let found = found.map_err(|error| report.fail(&self.sources, *error))?;
         let origin = found.origin();
         origins.push(origin.clone());
+        self.note_import(import.span, &origin);
         if let Some(known) = self.declared.modules.get(&origin) {
             return known.clone();
         }
-        let input = chain.admit(&self.sources, &origin, import.span).and_then(|()| found.open(import.span));
+        let input = chain
+            .admit(&self.sources, &origin, import.span)
+            .and_then(|()| found.open(import.span, &self.settings.buffers));
         let input = input.map_err(|error| report.fail(&self.sources, *error))?;
         let importer = mem::take(&mut self.declared.scope);
-        let checked = self
-            .prepare_module(input, Mode::Check, chain, report)
-            .and_then(|work| self.perform(work, Mode::Check, report));
+        let checked = self.prepare_module(input, Mode::Check, chain, report).and_then(|work| {
+            if self.settings.draft {
+                report.extend(&self.sources, work.diagnostics)
+            } else {
+                self.perform(work, Mode::Check, report)
+            }
+        });
         let scope = mem::replace(&mut self.declared.scope, importer);
         let module = checked.map(|()| Arc::new(scope));
         self.declared.modules.insert(origin, module.clone());
@@ -73,11 +80,15 @@ impl Session {
 
     pub(super) fn elaborate(&mut self, syntax: &File, mode: Mode, mut diagnostics: Vec<Diagnostic>) -> Work {
         let super::Declared { signature, scope, .. } = &mut self.declared;
-        let options =
-            elaborate::Options { strict: self.settings.strict, rules_only: mode == Mode::Rules, ..Default::default() };
+        let Settings { strict, draft, .. } = self.settings;
+        let outline = self.outline.as_mut().filter(|_| syntax.id == Outline::FILE);
+        let options = elaborate::Options { strict, draft, record: outline.is_some(), rules_only: mode == Mode::Rules };
         let elaborated = timed(&mut self.times.check, || {
             elaborate::elaborate(signature, scope, syntax, &mut *self.engine, &self.control, options)
         });
+        if let Some(outline) = outline {
+            outline.occurrences = elaborated.occurrences;
+        }
         diagnostics.extend(elaborated.diagnostics);
         Work { file: syntax.id, jobs: elaborated.items.into_iter().map(Job::Item).collect(), diagnostics }
     }

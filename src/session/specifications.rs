@@ -52,18 +52,19 @@ impl Session {
 
     /// Reads `input` and its imports, and gives the place of its header.
     fn collect(&mut self, input: Input, collection: &mut Collection, report: &mut Report) -> Result<Span, Failure> {
-        let file = self.sources.add(input.name, input.text);
+        let file = self.add_source(input.name, input.text, &input.origin);
         let text = self.sources.text(file);
         let (spec, diagnostics) = timed(&mut self.times.parse, || cac_frontend::rec::parse(file, text));
         report.extend(&self.sources, diagnostics)?;
         collection.chain.0.push((input.origin.clone(), file));
         for import in &spec.imports {
-            let found = Found::specification(spec.text(import.name), import.span, &self.folders(&input.folder));
+            let found = Found::specification(spec.text(import.name), import.span, &self.places(&input.folder));
             let found = found.map_err(|error| report.fail(&self.sources, *error))?;
             let origin = found.origin();
+            self.note_import(import.span, &origin);
             if !collection.origins.contains(&origin) {
                 let admitted = collection.chain.admit(&self.sources, &origin, import.span);
-                let imported = admitted.and_then(|()| found.open(import.span));
+                let imported = admitted.and_then(|()| found.open(import.span, &self.settings.buffers));
                 self.collect(imported.map_err(|error| report.fail(&self.sources, *error))?, collection, report)?;
             }
         }

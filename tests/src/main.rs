@@ -7,6 +7,7 @@
 //! | `CAC_BLESS` | rewrite the transcripts with what the command prints |
 
 mod cases;
+mod editor;
 mod forms;
 mod harness;
 mod library;
@@ -22,6 +23,7 @@ fn main() -> ExitCode {
     let modules = [
         cases::trials,
         transcripts::trials,
+        editor::trials,
         forms::trials,
         limits::trials,
         nesting::trials,

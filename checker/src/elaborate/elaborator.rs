@@ -318,7 +318,7 @@ impl<'a> Elaborator<'a> {
     pub fn close(&mut self) -> (Vec<Diagnostic>, Vec<Occurrence>) {
         self.leave(Mark(Env::EMPTY, 0));
         let holes = std::mem::take(&mut self.holes).into_iter().take(ERROR_LIMIT).map(|hole| self.hole(hole)).collect();
-        let names = std::mem::take(&mut self.names).into_iter();
+        let names = std::mem::take(&mut self.names).into_iter().take_while(|_| stack::poll().is_ok());
         let occurrence = |(at, definition): (Sighting, _)| Occurrence {
             span: at.span,
             definition,

@@ -64,6 +64,7 @@ impl Session<'_> {
                 self.unverified.insert(id, self.output.items.len());
                 self.output.items.push(Item { task: Task::Theorem(id), span: name.span, suspects });
             }
+            Some(_) if self.shared.options.draft => {}
             Some(Proposal { suspects, .. }) => {
                 if let Err(diagnostic) = verify_global(self.signature, self.engine, &global, &suspects) {
                     self.report(diagnostic);
@@ -91,7 +92,8 @@ impl Session<'_> {
             self.report(diagnostic);
             return false;
         }
-        for global in &proposal.mentions {
+        let cited = if self.shared.options.draft { &[][..] } else { &proposal.mentions };
+        for global in cited {
             if let Some(position) = self.unverified.remove(global)
                 && let Err(diagnostic) = self.output.items[position].verify(self.signature, self.engine)
             {

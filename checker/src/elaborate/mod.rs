@@ -66,6 +66,9 @@ pub struct Options {
     pub record: bool,
     /// Stop once the rules are typed, without validating them. Nothing may then be evaluated.
     pub rules_only: bool,
+    /// Ask nothing of the kernel or the engine, and so find only some errors, but soon. Nothing may then be verified
+    /// or evaluated.
+    pub draft: bool,
 }
 
 #[derive(Debug, Default)]
@@ -77,7 +80,7 @@ pub struct Elaborated {
     pub occurrences: Vec<Occurrence>,
 }
 
-/// One use or declaration of a name.
+/// One use or declaration of a name, or a hole.
 #[derive(Clone, Debug)]
 pub struct Occurrence {
     pub span: Span,

@@ -138,7 +138,9 @@ impl<'a> Session<'a> {
 
     pub fn finish(mut self) -> Elaborated {
         // A file must never pass with a part of it unchecked.
-        if let Some(span) = self.skipped.filter(|_| self.errors == 0 && !self.file.has_errors) {
+        if let Some(span) =
+            self.skipped.filter(|_| self.errors == 0 && !self.file.has_errors && !self.shared.options.draft)
+        {
             self.report(Diagnostic::error(Code::Internal, span, "this declaration was not checked"));
         }
         self.scope.drop_hidden_operators(self.signature);
@@ -167,7 +169,7 @@ impl<'a> Session<'a> {
 
     /// Has the kernel check a term, and the engine normalise it.
     fn compute(&mut self, proposal: Proposal<Term>, span: Span) -> Option<()> {
-        self.admit(&proposal, &[], span).then_some(())?;
+        (!self.shared.options.draft && self.admit(&proposal, &[], span)).then_some(())?;
         let (term, mut typing) = (proposal.terms, Typing::new(self.signature, self.engine));
         let normal = typing.infer(&term).and_then(|ty| Ok(typing.normalise(&term, &ty)?));
         let normal = normal.map_err(|error| rejection(self.signature, error, span).into());

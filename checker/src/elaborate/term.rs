@@ -309,6 +309,7 @@ impl Elaborator<'_> {
         };
         if is_hole {
             self.holes.push(self.sighting(span, ty));
+            self.record(span, ty, span);
         }
         Ok(Typed { term: self.unknown(Some(ty), span, "this term", None).0, ty })
     }
