@@ -3,11 +3,11 @@
 //! Everything is made on demand: [`Compiler::function`] only names a function, [`Compiler::optimised`] gives its
 //! intermediate code, and [`Compiler::counted`] the form that Cranelift gets.
 
-use crate::ir::{FnId, Function, Rep, Var};
+use crate::ir::{FnId, Function, Op, Rep};
 use crate::lower::{self, Capture};
 use crate::object::link::Adopted;
 use crate::options::{Options, Pass};
-use crate::passes::{self, Convention, Polynomial};
+use crate::passes::{self, Convention, Polynomial, Table};
 use crate::recipe::Recipes;
 use crate::represent::Representations;
 use crate::tags::Tags;
@@ -33,6 +33,7 @@ pub struct Unit {
     pub worlds: Worlds,
     pub adopted: Adopted,
     pub polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
+    pub tables: Vec<Table>,
     /// Spent in the passes, and not yet reported.
     pub time: Duration,
     functions: Vec<Record>,
@@ -72,7 +73,7 @@ pub enum Key {
     Recipe,
     /// A function whose parameter at this position is a closure of the second function, with so many arguments.
     Specialised(FnId, usize, FnId, usize),
-    /// A piece of a function that several of its branches call.
+    /// A piece of a function: one that several of its branches call, or its loop.
     Outlined(FnId, u32),
 }
 
@@ -96,6 +97,8 @@ pub struct Optimised {
     pub size: usize,
     /// It calls itself directly.
     pub recursive: bool,
+    /// The table that can stand for a call.
+    pub table: Option<u32>,
 }
 
 /// One compiled form of a function.
@@ -104,6 +107,13 @@ pub struct Instance {
     pub id: FnId,
     /// It consumes even the arguments that its convention borrows, so that a tail call to it keeps no frame.
     pub consuming: bool,
+}
+
+impl Optimised {
+    pub fn new(id: FnId, function: Function) -> Optimised {
+        let (size, recursive) = (function.body.size(), function.body.has_op(|op| op == Op::Call(id)));
+        Optimised { function, size, recursive, table: None }
+    }
 }
 
 impl Unit {
@@ -117,6 +127,7 @@ impl Unit {
             worlds: Worlds::default(),
             adopted: Adopted::default(),
             polynomials: FxHashMap::default(),
+            tables: Vec::new(),
             time: Duration::ZERO,
             functions: Vec::new(),
             ids: FxHashMap::default(),
@@ -153,13 +164,19 @@ impl Compiler<'_> {
         Ok(Some(self.finish(id, result?)))
     }
 
-    /// A new function that a pass has cut out of `parent`.
-    pub fn outline(&mut self, parent: FnId, function: Function, result: Rep) -> FnId {
+    /// A new function that a pass cuts out of `parent`. `code` gives it, optimised.
+    pub fn outline(
+        &mut self,
+        parent: FnId,
+        params: Vec<Rep>,
+        result: Rep,
+        code: impl FnOnce(&mut Compiler, FnId) -> Result<Function, Stop>,
+    ) -> Result<FnId, Stop> {
         let (key, world) = (Key::Outlined(parent, self.unit.functions.len() as u32), self[parent].world);
-        let params = function.params.iter().map(|&param: &Var| function.vars.rep(param)).collect();
-        let id = self.add(Record { key, world, params, result, state: State::Named, convention: None });
+        let id = self.add(Record { key, world, params, result, state: State::Optimising, convention: None });
+        let function = code(self, id)?;
         self.finish(id, function);
-        id
+        Ok(id)
     }
 
     /// Settles the convention of a function and of all that it calls.
@@ -214,8 +231,8 @@ impl Compiler<'_> {
     }
 
     fn finish(&mut self, id: FnId, function: Function) -> Rc<Optimised> {
-        let (size, recursive) = (function.body.size(), function.body.has_op(|op| op == crate::ir::Op::Call(id)));
-        let done = Rc::new(Optimised { function, size, recursive });
+        let table = passes::tabulate(self, id, &function);
+        let done = Rc::new(Optimised { table, ..Optimised::new(id, function) });
         self[id].state = State::Optimised(Rc::clone(&done));
         done
     }

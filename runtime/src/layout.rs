@@ -66,6 +66,7 @@ pub const fn small(number: u64) -> u64 {
     number << 1 | 1
 }
 
+#[inline]
 pub fn class_of(fields: usize) -> usize {
     if fields < EXACT_CLASSES {
         fields
@@ -74,6 +75,7 @@ pub fn class_of(fields: usize) -> usize {
     }
 }
 
+#[inline]
 pub fn capacity(class: usize) -> usize {
     if class < EXACT_CLASSES { class } else { 256 << (class - EXACT_CLASSES) }
 }

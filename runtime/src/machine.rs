@@ -35,6 +35,8 @@ pub struct Machine {
     pub(crate) closed_world: Cell<bool>,
     /// An abort has left references counted.
     pub(crate) leaking: Cell<bool>,
+    /// The results of the last job. The next one releases them, so the last job of a process does not pay for it.
+    pub(crate) spent: RefCell<Vec<Value>>,
     size_after_recovery: Cell<usize>,
     variables: Cell<u64>,
 }
@@ -83,6 +85,7 @@ impl Machine {
             abort: Cell::new(None),
             closed_world: Cell::new(false),
             leaking: Cell::new(false),
+            spent: RefCell::default(),
             size_after_recovery: Cell::new(0),
             variables: Cell::new(0),
         });
@@ -97,7 +100,7 @@ impl Machine {
             let environment = (0..free).try_fold(Value::UNIT, |outer, _| job.bind(outer, self.fresh_variable()))?;
             let (left, right) = (job.run(left, environment)?, job.run(right, environment)?);
             let equal = job.equal(left, right)?;
-            [left, right, environment].into_iter().for_each(|value| self.heap.release(value));
+            self.spent.borrow_mut().extend([left, right, environment]);
             Ok(equal)
         })
     }
@@ -124,15 +127,15 @@ impl Machine {
     ) -> Result<(), Stop> {
         self.work(program, std::iter::empty(), |job| {
             let value = job.run(term, Value::UNIT)?;
-            spell::write(job, value, sort, out)?;
-            self.heap.release(value);
-            Ok(())
+            self.spent.borrow_mut().push(value);
+            Ok(spell::write(job, value, sort, out)?)
         })
     }
 
     /// Forgets the constants, and counts the cells that are then not free. Anything but zero is a fault.
     /// An abort leaks by design, so the answer is `None` after one.
     pub fn leaked_cells(&self) -> Option<usize> {
+        self.release_spent();
         for constant in self.constants.borrow_mut().iter_mut().filter(|constant| **constant != Value::NONE) {
             self.heap.release(std::mem::replace(constant, Value::NONE));
         }
@@ -152,6 +155,7 @@ impl Machine {
     ) -> Result<T, Stop> {
         const TOLERATED_LEAK: usize = 4 << 20;
         stack::deep(&self.control, || {
+            self.release_spent();
             let job = Job { machine: self, program };
             let outer = self.job.replace(std::ptr::from_ref(&job).cast());
             let was_closed = self.closed_world.replace(false);
@@ -185,7 +189,12 @@ impl Machine {
         Value::variable(self.variables.replace(self.variables.get() + 1))
     }
 
+    fn release_spent(&self) {
+        self.spent.borrow_mut().drain(..).for_each(|value| self.heap.release(value));
+    }
+
     fn recover(&self, held: impl Iterator<Item = Value>) {
+        self.spent.borrow_mut().clear();
         self.heap.recover(self.constants.borrow().iter().copied().chain(held));
         self.size_after_recovery.set(self.heap.size());
         self.leaking.set(false);

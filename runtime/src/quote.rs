@@ -421,7 +421,7 @@ impl<'a> Reader<'a> {
 
 impl Drop for Reader<'_> {
     fn drop(&mut self) {
-        self.kept.iter().for_each(|&value| self.job.machine.heap.release(value));
+        self.job.machine.spent.borrow_mut().append(&mut self.kept);
         self.job.machine.control.release(self.charged);
     }
 }

@@ -5,20 +5,16 @@ use crate::control::Stop;
 use crate::layout::Tag;
 use crate::machine::Job;
 use crate::program::Head;
-use crate::value::{Value, WordMap};
+use crate::value::Value;
 use std::io::Write;
 
 const BUFFER: usize = 128 << 10;
-const SEPARATOR: &[u8] = b",";
 
 pub(crate) fn write(job: Job, value: Value, sort: SortId, out: &mut dyn Write) -> Result<(), Stop> {
     let mut writer = Writer { job, out, buffer: Vec::new() };
-    let mut symbols: WordMap<Tag, Spelling> = WordMap::default();
-    let mut pending = vec![Pending { value, sort, closers: 0, follows: false }];
-    while let Some(Pending { mut value, sort, mut closers, follows }) = pending.pop() {
-        if follows {
-            writer.buffer.extend_from_slice(SEPARATOR);
-        }
+    let mut spellings = Spellings::default();
+    let (mut next, mut pending) = (Some(Pending { value, sort, closers: 0 }), Vec::new());
+    while let Some(Pending { mut value, sort, mut closers }) = next {
         if value.as_small().is_some() || matches!(value.tag(), Some(Tag::BIG | Tag::SUCCESSORS)) {
             let catalog = job.program.catalog();
             let numeral = catalog.sort_profile(sort).numeral.ok_or_else(not_first_order)?;
@@ -28,22 +24,33 @@ pub(crate) fn write(job: Job, value: Value, sort: SortId, out: &mut dyn Write) -
             (value, closers) = (base, closers + count);
             if base.as_small().is_some() {
                 writer.buffer.extend_from_slice(catalog.symbol_profile(numeral.zero).name.as_bytes());
-                writer.repeat(&[b")"], closers)?;
+            }
+        }
+        if value.as_small().is_none() {
+            let spelling = spellings.get(job, value).ok_or_else(not_first_order)?;
+            if let [sort] = spelling.sorts[..] {
+                let (shape, mut count) = (value.header() >> 32, 0);
+                while value.is_cell() && value.header() >> 32 == shape {
+                    (value, count) = (value.fields()[0], count + 1);
+                }
+                writer.repeat(&[&spelling.opening], count)?;
+                next = Some(Pending { value, sort, closers: closers + count });
+                continue;
+            }
+            writer.buffer.extend_from_slice(&spelling.opening);
+            if let Some((&sort, others)) = spelling.sorts.split_first() {
+                let mut closers = closers + 1;
+                for (&value, &sort) in value.fields()[1..].iter().zip(others).rev() {
+                    pending.push(Pending { value, sort, closers: std::mem::take(&mut closers) });
+                }
+                next = Some(Pending { value: value.fields()[0], sort, closers: 0 });
+                writer.flush_if_full()?;
                 continue;
             }
         }
-        let tag = value.tag().ok_or_else(not_first_order)?;
-        let spelling = match symbols.get(&tag) {
-            Some(known) => known,
-            None => symbols.entry(tag).or_insert(Spelling::of(job, tag).ok_or_else(not_first_order)?),
-        };
-        writer.buffer.extend_from_slice(&spelling.opening);
-        let last = spelling.sorts.len().wrapping_sub(1);
-        for (position, (&value, &sort)) in value.fields().iter().zip(&spelling.sorts).enumerate().rev() {
-            let closers = if position == last { closers + 1 } else { 0 };
-            pending.push(Pending { value, sort, closers, follows: position > 0 });
-        }
-        writer.repeat(&[b")"], if spelling.sorts.is_empty() { closers } else { 0 })?;
+        writer.repeat(&[b")"], closers)?;
+        next = pending.pop();
+        writer.buffer.extend(next.is_some().then_some(b','));
     }
     writer.flush()
 }
@@ -53,8 +60,26 @@ struct Pending {
     sort: SortId,
     /// The parentheses that close after it.
     closers: u64,
-    /// It is not the first argument.
-    follows: bool,
+}
+
+/// The spellings met so far, by tag, in pages.
+#[derive(Default)]
+struct Spellings(Vec<Vec<Option<Spelling>>>);
+
+impl Spellings {
+    #[inline]
+    fn get(&mut self, job: Job, value: Value) -> Option<&Spelling> {
+        const PAGE: usize = 1 << 12;
+        let tag = value.tag()?;
+        let (page, index) = (tag.0 as usize / PAGE, tag.0 as usize % PAGE);
+        if self.0.get(page).and_then(|page| page.get(index)).is_none_or(Option::is_none) {
+            self.0.resize_with(self.0.len().max(page + 1), Vec::new);
+            let page = &mut self.0[page];
+            page.resize_with(page.len().max(index + 1), || None);
+            page[index] = Spelling::of(job, tag);
+        }
+        self.0[page][index].as_ref()
+    }
 }
 
 struct Spelling {
@@ -84,9 +109,7 @@ impl Writer<'_, '_> {
     #[inline]
     fn repeat(&mut self, text: &[&[u8]], mut count: u64) -> Result<(), Stop> {
         loop {
-            if self.buffer.len() >= BUFFER {
-                self.flush()?;
-            }
+            self.flush_if_full()?;
             if count == 0 {
                 return Ok(());
             }
@@ -100,6 +123,11 @@ impl Writer<'_, '_> {
             }
             count -= written;
         }
+    }
+
+    #[inline]
+    fn flush_if_full(&mut self) -> Result<(), Stop> {
+        if self.buffer.len() >= BUFFER { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<(), Stop> {

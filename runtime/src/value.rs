@@ -15,23 +15,28 @@ impl Value {
     pub const NONE: Value = Value(0);
     pub const UNIT: Value = Value(Tag::UNIT.atom());
 
+    #[inline]
     pub fn small(number: u64) -> Value {
         Value(layout::small(number))
     }
 
+    #[inline]
     pub fn variable(number: u64) -> Value {
         Value((u64::from(Tag::END.0) + number) << 2 | 2)
     }
 
+    #[inline]
     pub fn as_small(self) -> Option<u64> {
         (self.0 & 1 == 1).then_some(self.0 >> 1)
     }
 
+    #[inline]
     pub fn is_cell(self) -> bool {
         self.0 & IMMEDIATE_BITS == 0
     }
 
     /// Absent for a small numeral and for a variable.
+    #[inline]
     pub fn tag(self) -> Option<Tag> {
         if self.is_cell() {
             Some(Tag((self.header() >> 40) as u32))
@@ -40,11 +45,13 @@ impl Value {
         }
     }
 
+    #[inline]
     pub fn is_closure(self) -> bool {
         self.tag().is_some_and(Tag::is_closure)
     }
 
     /// The fields, with any padding. Empty unless this is a cell.
+    #[inline]
     pub fn fields<'a>(self) -> &'a [Value] {
         if !self.is_cell() {
             return &[];
@@ -54,11 +61,13 @@ impl Value {
     }
 
     /// Whether this is a cell with more than one reference.
+    #[inline]
     pub fn is_shared(self) -> bool {
         self.is_cell() && self.count() > 1
     }
 
     /// Takes one more reference.
+    #[inline]
     pub fn retain(self) -> Value {
         if self.is_cell() {
             self.set_header(self.header() + 1);
@@ -66,20 +75,24 @@ impl Value {
         self
     }
 
+    #[inline]
     pub fn count(self) -> u32 {
         self.header() as u32
     }
 
+    #[inline]
     pub fn class(self) -> usize {
         usize::from((self.header() >> 32) as u8)
     }
 
+    #[inline]
     pub fn header(self) -> u64 {
         debug_assert!(self.is_cell());
         // SAFETY: the value points into the heap, at a header.
         unsafe { *(self.0 as *const u64) }
     }
 
+    #[inline]
     pub fn set_header(self, header: u64) {
         debug_assert!(self.is_cell());
         // SAFETY: the value points into the heap, at a header, and no Rust reference covers a header.
@@ -98,14 +111,17 @@ impl std::hash::Hasher for WordHasher {
         bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
     }
 
+    #[inline]
     fn write_u32(&mut self, word: u32) {
         self.write_u64(word.into());
     }
 
+    #[inline]
     fn write_u64(&mut self, word: u64) {
         self.0 = (self.0 ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26);
     }
 
+    #[inline]
     fn finish(&self) -> u64 {
         self.0
     }

@@ -109,7 +109,7 @@ type Exit = Option<Var>;
 
 impl<M: Module> Body<'_, '_, '_, M> {
     fn prologue(&mut self) -> Result<(), Stop> {
-        if self.function.body.has_op(Op::calls) {
+        if self.writer.compiler.convention(self.instance.id)?.calls.is_none() {
             self.writer.poll();
         }
         if let Key::Symbol(symbol, _) = self.writer.compiler[self.instance.id].key
@@ -202,6 +202,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
             Op::Copy => return Some(values[0]),
             Op::Constant(recipe) => return Some(writer.constant(recipe)),
             Op::Call(_) | Op::Apply | Op::Invoke => return self.call(op, &values, false, false),
+            Op::Lookup(table) => return Some(writer.tabulated(table, &values)),
             Op::Arity => return Some(writer.arity(values[0])),
             Op::Fresh => return Some(writer.rare_service(Service::Fresh, values[0], values[0])),
             Op::Recipe => {

@@ -49,6 +49,8 @@ enum Item {
     Free,
     /// Calls a service of two arguments, and preserves every register.
     Preserving,
+    /// The results of a tabulated function.
+    Table(u32),
 }
 
 /// The settings that the code needs.
@@ -99,12 +101,17 @@ impl<M: Module> Emitter<M> {
                     self.define_descriptor(compiler, entry, id)?
                 }
                 (Item::Linked(Linked::Prebuilt(piece)), id) => piece.define(compiler, self, id)?,
+                (Item::Table(table), FuncOrDataId::Data(id)) => {
+                    self.module
+                        .define_data(id, &words(&compiler.unit.tables[table as usize].results))
+                        .map_err(fault)?;
+                }
                 (_, FuncOrDataId::Func(id)) => {
                     context.func.signature = self.signature(compiler, item);
                     self.define_function(compiler, item, id, &mut context, &mut scratch)?;
                     self.module.clear_context(&mut context);
                 }
-                _ => unreachable!("only a descriptor is data"),
+                _ => unreachable!("{item:?} is code"),
             }
             self.queue.pop_front();
         }
@@ -131,7 +138,9 @@ impl<M: Module> Emitter<M> {
             Item::Linked(Linked::Trampoline(arity)) => writer.trampoline(arity, &params),
             Item::Free => writer.free_all(params[0]),
             Item::Preserving => writer.preserving(&params),
-            Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) => unreachable!("it has no code to write"),
+            Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) | Item::Table(_) => {
+                unreachable!("it has no code to write")
+            }
         }
         writer.finish();
         let listed = if let Item::Linked(Linked::Code(instance)) = item {
@@ -172,7 +181,7 @@ impl<M: Module> Emitter<M> {
     fn function(&mut self, compiler: &Compiler, item: Item) -> FuncId {
         match self.declare(compiler, item) {
             FuncOrDataId::Func(id) => id,
-            FuncOrDataId::Data(_) => unreachable!("only a descriptor is data"),
+            FuncOrDataId::Data(_) => unreachable!("{item:?} is code"),
         }
     }
 
@@ -184,7 +193,7 @@ impl<M: Module> Emitter<M> {
         }
         let is_data = match item {
             Item::Linked(Linked::Prebuilt(piece)) => piece.is_data(),
-            _ => matches!(item, Item::Linked(Linked::Descriptor(_))),
+            _ => matches!(item, Item::Linked(Linked::Descriptor(_)) | Item::Table(_)),
         };
         let id = match is_data {
             true => self.module.declare_anonymous_data(false, false).map(FuncOrDataId::Data),
@@ -206,7 +215,7 @@ impl<M: Module> Emitter<M> {
         match item {
             Item::Linked(Linked::Code(instance)) => signature(CallConv::Tail, compiler[instance.id].params.len()),
             Item::Linked(Linked::Prebuilt(piece)) => signature(CallConv::Tail, compiler.unit.adopted.arity(piece)),
-            Item::Linked(_) => signature(self.module.isa().default_call_conv(), 2),
+            Item::Linked(_) | Item::Table(_) => signature(self.module.isa().default_call_conv(), 2),
             Item::Free => signature(CallConv::PreserveAll, 1),
             Item::Preserving => signature(CallConv::PreserveAll, 3),
         }

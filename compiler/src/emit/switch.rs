@@ -1,5 +1,6 @@
 //! Chooses the arm of a case: by comparisons, a jump table, or a table of results (`tables`).
 
+use super::Item;
 use super::cells::Writer;
 use super::numerals::Operand;
 use crate::ir::{Rep, Test};
@@ -9,7 +10,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
 use cranelift_frontend::Switch;
-use cranelift_module::Module;
+use cranelift_module::{FuncOrDataId, Module};
 
 /// Up to this many alternatives are compared one by one.
 const LONGEST_CHAIN: usize = 4;
@@ -90,6 +91,28 @@ impl<M: Module> Writer<'_, '_, M> {
         self.jump(found, &[result]);
         self.builder.switch_to_block(other);
         Ok(true)
+    }
+
+    /// As [`crate::ir::Op::Lookup`].
+    pub fn tabulated(&mut self, table: u32, atoms: &[Value]) -> Value {
+        let FuncOrDataId::Data(data) = self.emitter.declare(self.compiler, Item::Table(table)) else {
+            unreachable!("a table is data")
+        };
+        let table = &self.compiler.unit.tables[table as usize];
+        let (axes, can_miss) = (table.axes.clone(), table.results.contains(&0));
+        // Neighbouring atoms differ by 4, and neighbouring entries by 8.
+        let (mut entry, mut scale, mut bias) = (self.address(data), 2, 0);
+        for (&atom, (first, count)) in atoms.iter().zip(axes) {
+            let offset = self.ins().imul_imm_u(atom, scale);
+            (entry, bias, scale) = (self.ins().iadd(entry, offset), bias - first as i64 * scale, scale * count as i64);
+        }
+        let entry = self.ins().iadd_imm_s(entry, bias);
+        let result = self.load(entry, 0);
+        if can_miss {
+            let miss = self.miss_block();
+            self.leave_unless(result, miss);
+        }
+        result
     }
 
     /// The test of a word or of a small count, as a condition.

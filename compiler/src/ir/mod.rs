@@ -129,6 +129,8 @@ pub enum Op {
     Arity,
     /// Whether a closure runs this entry function.
     Enters(FnId),
+    /// The entry of a table of the unit, at these atoms.
+    Lookup(u32),
     /// See [`layout::Service`] for these.
     Recipe,
     Fresh,

@@ -81,6 +81,7 @@ impl Printer<'_, '_> {
             Op::Successors(count) => return format!("{} + {count}", self.list(args)),
             Op::Predecessor(count) => return format!("{} - {count}", self.list(args)),
             Op::Divide(divisor) => return format!("{} / {divisor}", self.list(args)),
+            Op::Lookup(table) => format!("table {table}"),
             Op::Dismantle { .. } => "dismantle".into(),
             Op::Reuse(Some(tag)) => format!("reuse as {}", self.tag(tag)),
             Op::Reuse(None) => "reuse".into(),

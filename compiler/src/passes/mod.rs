@@ -5,22 +5,27 @@ mod borrow;
 mod constants;
 mod count;
 mod facts;
+mod inline;
+mod iterate;
 mod peel;
 mod simplify;
 mod sink;
 mod strides;
+mod tabulate;
 mod tails;
 mod thread;
 
 pub use arithmetic::{Polynomial, with_arithmetic};
 pub use count::count_references;
+pub use tabulate::{Table, run as tabulate};
 
 use crate::ir::{Block, End, FnId, Function, Op, annotate};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key};
+use crate::unit::{Compiler, Key, Optimised};
 use cac_runtime::control::Stop;
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
+use simplify::Unfold;
 use std::rc::Rc;
 
 /// How a function is called, and its code with the calls in their final form.
@@ -33,6 +38,8 @@ pub struct Convention {
     pub merged: bool,
     /// It may tail-call a closure, so a frame that waits for it could be one of unboundedly many.
     pub open_ended: bool,
+    /// A bound on the calls that it makes, if there is a small one. It then needs no test of the stack or for a stop.
+    pub calls: Option<u32>,
 }
 
 const ROUNDS: usize = 4;
@@ -41,9 +48,16 @@ const LARGEST_MERGE: (usize, usize) = (6, 400);
 
 /// The passes that keep the code pure. Their result is what gets inlined elsewhere.
 pub fn optimise(compiler: &mut Compiler, id: FnId, function: Function) -> Result<Function, Stop> {
-    let general = if let Key::Specialised(general, ..) = compiler[id].key { Some(general) } else { None };
+    let general = if let Key::Specialised(general, ..) = compiler[id].key { Some(Unfold::Once(general)) } else { None };
     let mut function = improve(compiler, id, function, general)?;
     if compiler.runs(Pass::Strides) && strides::run(compiler, id, &mut function) {
+        function = improve(compiler, id, function, None)?;
+    }
+    if compiler.runs(Pass::Inline) && inline::passes_cell_to_itself(id, &function.body) {
+        let own = Rc::new(Optimised::new(id, function.clone()));
+        function = improve(compiler, id, function, Some(Unfold::Itself(own)))?;
+    }
+    if compiler.runs(Pass::Loops) && iterate::run(compiler, id, &mut function)? {
         function = improve(compiler, id, function, None)?;
     }
     Ok(function)
@@ -53,14 +67,14 @@ fn improve(
     compiler: &mut Compiler,
     id: FnId,
     mut function: Function,
-    mut unfolds: Option<FnId>,
+    mut unfolds: Option<Unfold>,
 ) -> Result<Function, Stop> {
     for round in 1..=ROUNDS {
         let inlined;
         (function, inlined) = simplify::run(compiler, id, &function, unfolds.take())?;
         annotate(&mut function.body);
         if compiler.runs(Pass::Sink) {
-            sink::run(compiler, id, &mut function);
+            sink::run(compiler, id, &mut function)?;
         }
         let threaded = round < ROUNDS && compiler.runs(Pass::Thread) && thread::run(&mut function);
         annotate(&mut function.body);
@@ -124,13 +138,27 @@ fn settle_group(compiler: &mut Compiler, group: &[FnId]) -> Result<(), Stop> {
         },
         _ => false,
     };
+    let calls = if let [only] = &functions[..] { bound_on_calls(compiler, only) } else { None };
     let mut open_ended = false;
     functions.iter().for_each(|function| function.body.each_block(&mut |block| open_ended |= leaves(block)));
     for ((&id, function), borrowed) in group.iter().zip(functions).zip(borrowed) {
         compiler[id].convention =
-            Some(Convention { function: Rc::new(function), borrowed, component: group[0], merged, open_ended });
+            Some(Convention { function: Rc::new(function), borrowed, component: group[0], merged, open_ended, calls });
     }
     Ok(())
+}
+
+fn bound_on_calls(compiler: &Compiler, function: &Function) -> Option<u32> {
+    const SMALL: u32 = 200;
+    let mut total = Some(0);
+    function.body.each_op(&mut |op, _| {
+        let own = match op {
+            Op::Call(callee) => compiler[callee].convention.as_ref().and_then(|callee| Some(1 + callee.calls?)),
+            _ => (!op.calls()).then_some(0),
+        };
+        total = total.zip(own).map(|(total, own)| total + own).filter(|&total| total <= SMALL);
+    });
+    total
 }
 
 /// Whether callers that do not know the function rely on it to borrow its first argument and consume the others.

@@ -9,6 +9,7 @@
 //! ```
 
 use super::facts::{Fact, Facts};
+use super::inline::Site;
 use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Let, Op, Rep, Test, Var, Vars, atoms};
 use crate::options::Pass;
 use crate::unit::{Compiler, Key, Optimised, World};
@@ -16,23 +17,22 @@ use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, MAX_SMALL};
 use cac_runtime::stack;
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
-/// Sizes up to which a callee is inlined: always; while the budget lasts; and where part of it will fold away.
-const TINY: usize = 8;
-const SMALL: usize = 30;
-const PROMISING: usize = 120;
-/// A function stops taking in small callees at this size, and promising ones at four times that.
-const BUDGET: usize = 150;
-const DEEPEST_INLINING: usize = 8;
-const LARGEST_SPECIALISED: usize = 300;
-const MOST_SPECIALISATIONS: usize = 3;
+/// A recursive function that may be inlined.
+pub enum Unfold {
+    /// Its first call, whatever its size.
+    Once(FnId),
+    /// The function being simplified, as it was.
+    Itself(Rc<Optimised>),
+}
 
-/// Inlines the first call if it is of `unfolds`. Also tells whether anything was inlined.
+/// Also tells whether anything was inlined.
 pub fn run(
     compiler: &mut Compiler,
     id: FnId,
     function: &Function,
-    unfolds: Option<FnId>,
+    unfolds: Option<Unfold>,
 ) -> Result<(Function, bool), Stop> {
     let mut vars = Vars::default();
     let params: Vec<Var> = function.params.iter().map(|&param| vars.fresh(function.vars.rep(param))).collect();
@@ -52,8 +52,7 @@ struct Simplifier<'a, 's> {
     size: usize,
     depth: usize,
     inlined: bool,
-    /// The function whose next call is inlined whatever its size.
-    unfolds: Option<FnId>,
+    unfolds: Option<Unfold>,
 }
 
 /// One function being copied.
@@ -236,6 +235,13 @@ impl Simplifier<'_, '_> {
             (Op::Apply, [_, given @ ..], Some((Op::Closure(function), held))) if self.compiler.runs(Pass::Inline) => {
                 return self.apply_known(function, [held, given].concat(), rep, lets);
             }
+            (Op::Lookup(table), ..) => {
+                let words: Option<Vec<u64>> =
+                    args.iter().map(|&arg| if let Atom::Word(word) = arg { Some(word) } else { None }).collect();
+                if let Some(word) = words.and_then(|words| self.compiler.unit.tables[table as usize].at(&words)) {
+                    return Ok(Atom::Word(word));
+                }
+            }
             (Op::Equal, &[left, right], _) if left == right => return Ok(Atom::numeral(1)),
             (Op::Equal, &[Atom::Word(_), Atom::Word(_)], _) => return Ok(Atom::numeral(0)),
             (Op::Equal, &[subject, Atom::Word(word)] | &[Atom::Word(word), subject], _) => {
@@ -309,77 +315,30 @@ impl Simplifier<'_, '_> {
 
     /// Absent if the call stays as it is.
     fn call(&mut self, id: FnId, args: &[Atom], rep: Rep, lets: &mut Vec<Let>) -> Result<Option<Atom>, Stop> {
-        let Some(callee) = self.compiler.optimised(id)? else { return Ok(None) };
-        if self.is_worth_inlining(id, &callee, args) {
-            self.unfolds = None;
+        let callee = match &self.unfolds {
+            Some(Unfold::Itself(own)) if id == self.id => Rc::clone(own),
+            _ => match self.compiler.optimised(id)? {
+                Some(callee) => callee,
+                None => return Ok(None),
+            },
+        };
+        let site =
+            Site { compiler: self.compiler, facts: &self.facts, id: self.id, size: self.size, depth: self.depth };
+        let is_costly = |&arg: &Atom| self.facts.definition(arg).is_some_and(|made| made.0.calls());
+        if let Some(table) = callee.table.filter(|_| self.compiler.runs(Pass::Inline) && !args.iter().any(is_costly)) {
+            return self.operation(Op::Lookup(table), args.to_vec(), Rep::Word, lets).map(Some);
+        }
+        let is_forced = self.unfolds.take_if(|unfolds| matches!(unfolds, Unfold::Once(once) if *once == id)).is_some();
+        if is_forced || site.is_worth_inlining(id, &callee, args) {
             (self.size, self.depth, self.inlined) = (self.size + callee.size, self.depth + 1, true);
             let end = self.flow(&callee.function.body, &mut Frame::new(&callee.function, args), lets)?;
             self.depth -= 1;
             return Ok(Some(self.value_of(end, rep, lets)));
         }
-        let Some((position, function, held)) = self.closure_to_specialise(id, &callee, args) else { return Ok(None) };
+        let Some((position, function, held)) = site.closure_to_specialise(id, &callee, args) else { return Ok(None) };
         let specialised = self.compiler.function(Key::Specialised(id, position, function, held.len()), self.world);
         self.operation(Op::Call(specialised), [&args[..position], &held, &args[position + 1..]].concat(), rep, lets)
             .map(Some)
-    }
-
-    fn is_worth_inlining(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> bool {
-        let own = &self.compiler[self.id].key;
-        if self.unfolds == Some(id) {
-            return true;
-        }
-        if !self.compiler.runs(Pass::Inline)
-            || callee.recursive
-            || self.depth >= DEEPEST_INLINING
-            || matches!(self.compiler[id].key, Key::Outlined(..))
-        {
-            return false;
-        }
-        let promising = || {
-            matches!((own, &self.compiler[id].key), (Key::Entry(..), _) | (_, Key::Term(..)))
-                || callee
-                    .function
-                    .params
-                    .iter()
-                    .zip(args)
-                    .any(|(&param, &arg)| self.folds(&callee.function.body, param, arg))
-        };
-        callee.size <= TINY
-            || callee.size <= SMALL && self.size <= BUDGET
-            || callee.size <= PROMISING && self.size <= 4 * BUDGET && promising()
-    }
-
-    /// Whether inlining would decide a test, reveal a closure, or let the work behind an argument be skipped.
-    fn folds(&self, body: &Block, param: Var, arg: Atom) -> bool {
-        let definition = self.facts.definition(arg).map(|definition| definition.0);
-        match &body.end {
-            _ if matches!(definition, Some(Op::Closure(_))) => true,
-            End::Case(case) if case.subject == param.into() => arg.var().is_none() || self.facts.cell(arg).is_some(),
-            End::Case(case) if definition.is_some_and(Op::calls) => {
-                case.arms.iter().any(|arm| !arm.body.misses() && !arm.body.free.contains(&param))
-            }
-            _ => false,
-        }
-    }
-
-    /// An argument that is a known closure, and that the callee passes unchanged to itself.
-    fn closure_to_specialise(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> Option<(usize, FnId, Vec<Atom>)> {
-        if !self.compiler.runs(Pass::Specialise)
-            || callee.size > LARGEST_SPECIALISED
-            || self.compiler.generation(id) >= MOST_SPECIALISATIONS
-        {
-            return None;
-        }
-        args.iter().zip(&callee.function.params).enumerate().find_map(|(position, (&arg, &param))| {
-            let (Op::Closure(function), held) = self.facts.definition(arg)? else { return None };
-            let (mut unchanged, mut used) = (true, false);
-            callee.function.body.each_op(&mut |op, args| match op {
-                Op::Call(target) if target == id => unchanged &= args[position] == param.into(),
-                Op::Apply | Op::Call(_) => used |= args.contains(&param.into()),
-                _ => {}
-            });
-            (unchanged && used).then(|| (position, function, held.to_vec()))
-        })
     }
 
     /// The value of a block whose bindings are already in `lets`.

@@ -8,8 +8,9 @@
 //! | false   return b
 //! ```
 
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Let, Op, Var, Vars};
+use crate::ir::{Block, End, Expr, FnId, Function, Let, Op, Var, Vars, annotate, atoms};
 use crate::unit::Compiler;
+use cac_runtime::control::Stop;
 use rustc_hash::FxHashMap;
 
 /// A larger block becomes a function before it is copied to several branches.
@@ -18,8 +19,8 @@ const LARGEST_COPY: usize = 24;
 const MOST_RECURSIVE_COPIES: usize = 4;
 
 /// The function must be annotated.
-pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) {
-    Sinker { compiler, id, vars: &function.vars }.block(&mut function.body);
+pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<(), Stop> {
+    Sinker { compiler, id, vars: &function.vars }.block(&mut function.body)
 }
 
 struct Sinker<'a, 's> {
@@ -29,7 +30,7 @@ struct Sinker<'a, 's> {
 }
 
 impl Sinker<'_, '_> {
-    fn block(&mut self, block: &mut Block) {
+    fn block(&mut self, block: &mut Block) -> Result<(), Stop> {
         // For each variable that is needed here: the one staying binding that uses it, if there is only one.
         let mut users: FxHashMap<Var, Option<usize>> = block.end.operands().map(|var| (var, None)).collect();
         let mut staying: Vec<Let> = Vec::new();
@@ -39,7 +40,7 @@ impl Sinker<'_, '_> {
             match users.get(&binding.var) {
                 None if copies <= 1 || self.pays_to_copy(&binding, copies, &block.end) => {
                     if copies > 1 {
-                        self.outline(&mut binding);
+                        self.outline(&mut binding)?;
                     }
                     let branches = block.end.blocks_mut().zip(wanted).filter(|branch| branch.1);
                     branches.for_each(|(branch, _)| prepend(branch, binding.clone()));
@@ -59,8 +60,8 @@ impl Sinker<'_, '_> {
         }
         staying.reverse();
         block.lets = staying;
-        block.inner_mut().for_each(|inner| self.block(inner));
-        block.end.blocks_mut().for_each(|branch| self.block(branch));
+        block.inner_mut().try_for_each(|inner| self.block(inner))?;
+        block.end.blocks_mut().try_for_each(|branch| self.block(branch))
     }
 
     fn pays_to_copy(&self, binding: &Let, copies: usize, end: &End) -> bool {
@@ -74,18 +75,19 @@ impl Sinker<'_, '_> {
         }
     }
 
-    fn outline(&mut self, binding: &mut Let) {
+    fn outline(&mut self, binding: &mut Let) -> Result<(), Stop> {
         if let Expr::Block(inner) = &mut binding.expr
             && inner.size() > LARGEST_COPY
         {
             let params: Vec<Var> = inner.free.iter().copied().collect();
-            let args = params.iter().copied().map(Atom::Var).collect();
+            let (args, reps) = (atoms(&params), params.iter().map(|&param| self.vars.rep(param)).collect());
             let mut function = Function { params, vars: self.vars.clone(), body: std::mem::take(inner) };
-            self.block(&mut function.body);
-            crate::ir::annotate(&mut function.body);
-            binding.expr =
-                Expr::Op(Op::Call(self.compiler.outline(self.id, function, self.vars.rep(binding.var))), args);
+            self.block(&mut function.body)?;
+            annotate(&mut function.body);
+            let id = self.compiler.outline(self.id, reps, self.vars.rep(binding.var), |_, _| Ok(function))?;
+            binding.expr = Expr::Op(Op::Call(id), args);
         }
+        Ok(())
     }
 }
 
