@@ -27,6 +27,7 @@ pub struct Tree {
 }
 
 pub type NodeId = usize;
+type Arms<'a, T> = &'a [(T, NodeId)];
 
 /// Where no rule matches.
 pub const STUCK: NodeId = 0;
@@ -81,7 +82,7 @@ impl Tree {
 
 impl Node {
     pub fn children(&self) -> impl Iterator<Item = NodeId> {
-        let (shapes, counts, last): (&[(Shape, NodeId)], &[(u64, NodeId)], _) = match self {
+        let (shapes, counts, last): (Arms<Shape>, Arms<u64>, _) = match self {
             Node::Stuck => (&[], &[], None),
             Node::Rule { otherwise, .. } => (&[], &[], *otherwise),
             Node::Switch { arms, default, .. } => (arms, &[], *default),

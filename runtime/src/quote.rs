@@ -41,8 +41,8 @@ pub(crate) struct Reader<'a> {
     forms: Forms,
     types: Vec<Ty>,
     type_ids: WordMap<Ty, TyId>,
-    /// The types of a symbol's type arguments and arguments, then its output type, for each instance.
-    profiles: WordMap<(SymbolId, Rc<[TyId]>), Rc<[TyId]>>,
+    /// The types of a symbol's arguments, then its output type, for each instance.
+    profiles: WordMap<(SymbolId, Tys), Tys>,
     variables: WordMap<Value, (Variable, Declared)>,
     free: FreeVariables<'a>,
     known: WordMap<Subject, FormId>,
@@ -59,9 +59,11 @@ pub(crate) type FreeVariables<'a> = &'a dyn Fn(Value) -> Option<(String, Rc<Type
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct TyId(u32);
 
+type Tys = Rc<[TyId]>;
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Ty {
-    Sort(SortId, Rc<[TyId]>),
+    Sort(SortId, Tys),
     Arrow(TyId, TyId),
     /// `Type`, a product or a stuck type.
     Other(Value),
@@ -294,12 +296,12 @@ impl<'a> Reader<'a> {
     }
 
     /// Gives the output type.
-    fn read_call(&mut self, symbol: SymbolId, parameters: Rc<[TyId]>, arguments: &[Value]) -> TyId {
+    fn read_call(&mut self, symbol: SymbolId, parameters: Tys, arguments: &[Value]) -> TyId {
         let key = (symbol, Rc::clone(&parameters));
         let types = self.profiles.get(&key).cloned().unwrap_or_else(|| {
             let profile = self.job.program.catalog().symbol_profile(symbol);
             let all = profile.inputs.iter().chain([&profile.output]);
-            let types: Rc<[TyId]> = all.map(|ty| self.instantiate(ty, &parameters)).collect();
+            let types: Tys = all.map(|ty| self.instantiate(ty, &parameters)).collect();
             self.profiles.insert(key, Rc::clone(&types));
             types
         });
@@ -392,7 +394,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn sort(&self, ty: TyId) -> Result<(SortId, Rc<[TyId]>), Abort> {
+    fn sort(&self, ty: TyId) -> Result<(SortId, Tys), Abort> {
         match &self.types[ty.0 as usize] {
             Ty::Sort(sort, parameters) => Ok((*sort, Rc::clone(parameters))),
             _ => Err(ill_typed()),

@@ -159,7 +159,8 @@ impl<M: Module> Writer<'_, '_, M> {
 
     fn by_shape(&mut self, subject: Operand, alternatives: &[Alternative]) {
         let default = alternatives.last().filter(|last| last.0 == Test::Else).map(|last| last.2);
-        let (mut words, mut cells): (Vec<(u64, Block)>, Vec<(Tag, usize, Block)>) = (Vec::new(), Vec::new());
+        let mut words: Vec<(u64, Block)> = Vec::new();
+        let mut cells: Vec<(Tag, usize, Block)> = Vec::new();
         for &(test, fields, block) in alternatives {
             match test {
                 Test::Word(word) => words.push((word, block)),

@@ -151,7 +151,8 @@ impl Compiler<'_> {
         annotate(&mut body);
         let function = Rc::new(Function { params, vars, body });
         let (borrowed, open_ended) = (code.borrowed.clone(), code.open_ended);
-        self[id].convention = Some(Convention { function, borrowed, component: id, merged: false, open_ended });
+        self[id].convention =
+            Some(Convention { function, borrowed, component: id, merged: false, open_ended, calls: None });
         self.unit.adopted.functions.insert(id, (library, code));
     }
 

@@ -57,6 +57,15 @@ enum Origin {
     Constant,
 }
 
+/// A cell that a case has opened.
+#[derive(Clone, Copy)]
+struct Matched {
+    subject: Atom,
+    size: usize,
+    /// The parameter that it is in.
+    param: usize,
+}
+
 struct Scan<'a, 's> {
     compiler: &'a Compiler<'s>,
     members: &'a FxHashMap<FnId, usize>,
@@ -70,12 +79,12 @@ struct Scan<'a, 's> {
 }
 
 impl Scan<'_, '_> {
-    /// `cells` lists the size of each cell that has been matched and not yet reused, with the parameter that it is in.
-    fn block(&mut self, block: &Block, mut cells: Vec<(usize, usize)>) {
+    /// `cells` lists those that are not yet reused.
+    fn block(&mut self, block: &Block, mut cells: Vec<Matched>) {
         for binding in &block.lets {
             match &binding.expr {
                 Expr::Op(Op::Constant(_), _) => drop(self.origins.insert(binding.var, Origin::Constant)),
-                Expr::Op(op, args) => self.operation(*op, args, &mut cells),
+                Expr::Op(op, args) => self.operation(block, *op, args, &mut cells),
                 Expr::Block(_) => unreachable!("inner blocks are flattened"),
             }
         }
@@ -83,7 +92,7 @@ impl Scan<'_, '_> {
             End::Return(atom) => self.store(&[*atom]),
             End::Jump(_, args) => self.store(args),
             End::Tail(tail) => {
-                self.operation(tail.op, &tail.args, &mut cells);
+                self.operation(block, tail.op, &tail.args, &mut cells);
                 if let Op::Call(callee) = tail.op
                     && let Some(&member) = self.members.get(&callee)
                 {
@@ -98,9 +107,7 @@ impl Scan<'_, '_> {
                     self.origins.extend(
                         param.iter().flat_map(|&at| arm.fields.iter().map(move |&field| (field, Origin::Inside(at)))),
                     );
-                    let is_spare =
-                        !arm.fields.is_empty() && case.subject.var().is_some_and(|var| !arm.body.free.contains(&var));
-                    let matched = param.filter(|_| is_spare).map(|at| (arm.fields.len(), at));
+                    let matched = param.map(|param| Matched { subject: case.subject, size: arm.fields.len(), param });
                     self.block(&arm.body, cells.iter().copied().chain(matched).collect());
                 }
             }
@@ -111,15 +118,16 @@ impl Scan<'_, '_> {
         }
     }
 
-    fn operation(&mut self, op: Op, args: &[Atom], cells: &mut Vec<(usize, usize)>) {
+    fn operation(&mut self, block: &Block, op: Op, args: &[Atom], cells: &mut Vec<Matched>) {
         match op {
             Op::Make(_) | Op::Closure(_) => {
                 self.store(args);
                 let size = args.len() + usize::from(matches!(op, Op::Closure(_)));
-                if let Some(cell) =
-                    cells.iter().position(|cell| cell.0 == size).filter(|_| self.compiler.runs(Pass::Reuse))
-                {
-                    self.demands.push((self.index, cells.remove(cell).1, true));
+                let is_spare = |cell: &Matched| {
+                    cell.size == size && cell.subject.var().is_some_and(|var| !block.free.contains(&var))
+                };
+                if let Some(cell) = cells.iter().position(is_spare).filter(|_| self.compiler.runs(Pass::Reuse)) {
+                    self.demands.push((self.index, cells.remove(cell).param, true));
                 }
             }
             Op::Apply | Op::Invoke => self.store(&args[1..]),

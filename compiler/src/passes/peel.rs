@@ -6,7 +6,7 @@
 //!                                  | else   call fib(n)
 //! ```
 
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Op, Var, Vars};
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Op, Test, Var, Vars};
 use crate::unit::Compiler;
 use cac_runtime::control::Stop;
 
@@ -38,9 +38,16 @@ impl Peeler<'_> {
         let is_own = |op: Op| op == Op::Call(self.id);
         let calls = block.lets.iter().filter(|binding| matches!(binding.expr, Expr::Op(op, _) if is_own(op))).count();
         let branches = calls + usize::from(matches!(&block.end, End::Tail(tail) if is_own(tail.op))) > 1;
+        let made: Vec<Atom> = block
+            .lets
+            .iter()
+            .filter(|binding| matches!(binding.expr, Expr::Op(op, _) if op.builds()))
+            .map(|binding| binding.var.into())
+            .collect();
         for binding in block.lets.iter_mut().filter(|_| branches) {
             if let Expr::Op(op, args) = &binding.expr
                 && is_own(*op)
+                && !made.contains(&self.actual(self.subject, args))
             {
                 let call = vars.finish(Vec::new(), vars.rep(binding.var), *op, &args[..]);
                 binding.expr = Expr::Block(Box::new(self.test_first(args, call)));
@@ -49,14 +56,17 @@ impl Peeler<'_> {
         block.end.blocks_mut().for_each(|branch| self.block(branch, vars));
     }
 
+    /// An atom of the callee, in the terms of a call.
+    fn actual(&self, atom: Atom, args: &[Atom]) -> Atom {
+        self.params.iter().position(|&param| atom == param.into()).map_or(atom, |at| args[at])
+    }
+
     fn test_first(&self, args: &[Atom], call: Block) -> Block {
-        let actual =
-            |atom: Atom| self.params.iter().position(|&param| atom == param.into()).map_or(atom, |at| args[at]);
         let base = |arm: &Arm| match arm.body.end {
-            End::Return(value) => Arm::new(arm.test, End::Return(actual(value))),
+            End::Return(value) => Arm::new(arm.test, End::Return(self.actual(value, args))),
             _ => unreachable!("a base case returns"),
         };
-        let arms = self.bases.iter().map(base).chain([Arm::new(crate::ir::Test::Else, call)]).collect();
-        End::Case(Case { subject: actual(self.subject), arms }).into()
+        let arms = self.bases.iter().map(base).chain([Arm::new(Test::Else, call)]).collect();
+        End::Case(Case { subject: self.actual(self.subject, args), arms }).into()
     }
 }
