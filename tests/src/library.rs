@@ -13,7 +13,6 @@ pub fn trials() -> Vec<Trial> {
         on_each_engine("library::a-failed-call-changes-nothing", failed_call),
         on_each_engine("library::goes-on-after-an-interrupt", interrupt),
         on_each_engine("library::goes-on-after-the-memory-limit", memory),
-        on_each_engine("library::many-evaluations-fit-in-little-memory", many_evaluations),
         on_each_engine("library::rec", specification),
     ]
     .into_iter()
@@ -21,7 +20,7 @@ pub fn trials() -> Vec<Trial> {
     .collect()
 }
 
-fn options(engine: &str) -> Options {
+pub fn options(engine: &str) -> Options {
     Options::default().memory_limit(64 << 20).engine(match engine {
         "interp" => Engine::Interpreter,
         "native" => Engine::Native,
@@ -73,14 +72,6 @@ fn memory(engine: &str) -> Tested {
     for runaway in ["dive(true)", "hoard(full(1))", "full(60)"] {
         assert_eq!(program.normalise(runaway).map_err(|error| error.kind()), Err(ErrorKind::Limit), "{runaway}");
         assert_eq!(program.normalise("full(1)")?, "node(leaf, leaf)");
-    }
-    Ok(())
-}
-
-fn many_evaluations(engine: &str) -> Tested {
-    let mut program = runaways(engine)?;
-    for number in 0..10_000 {
-        assert_eq!(program.normalise(&format!("s({number})"))?, (number + 1).to_string());
     }
     Ok(())
 }

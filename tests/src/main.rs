@@ -7,7 +7,9 @@
 //! | `CAC_BLESS` | rewrite the transcripts with what the command prints |
 
 mod cases;
+mod differential;
 mod editor;
+mod flat;
 mod forms;
 mod harness;
 mod library;
@@ -29,6 +31,8 @@ fn main() -> ExitCode {
         nesting::trials,
         terminal::trials,
         library::trials,
+        flat::trials,
+        differential::trials,
     ];
     libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
 }

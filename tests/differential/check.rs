@@ -1,0 +1,187 @@
+//! Runs one program on every engine, and holds each result to the interpreter's.
+
+use crate::counts::Counts;
+use crate::load::{Goal, Loaded};
+use crate::{Format, Program};
+use cac_checker::kernel::reduce::Interpreter;
+use cac_checker::kernel::typing::Typing;
+use cac_checker::show::{self, Binders};
+use cac_checker::{Engine, Kind, Signature, Term, step};
+use cac_compiler::{Native, Options};
+use cac_runtime::control::{Control, Stop};
+use cac_runtime::print::{self, Spelling, Style};
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+
+/// A goal is left out if the interpreter needs more steps, or if its normal form has more nodes.
+const MOST_STEPS: u64 = 3000;
+const LARGEST_RESULT: u32 = 600;
+/// The naive rewriter repeats the goals of at most this many steps.
+const MOST_NAIVE_STEPS: u64 = 25;
+/// Its time is exponential in the nesting of stuck calls that have conditional rules.
+const DEEPEST_CONDITIONS: usize = 2;
+
+/// The first line of a failure is its kind, which shrinking keeps.
+pub type Checked<T = ()> = Result<T, String>;
+
+pub struct Plan<'a> {
+    /// For each run of native code, the passes that are off.
+    pub runs: Vec<Vec<&'static str>>,
+    /// The command that builds an executable, if one is to be compared.
+    pub builder: Option<&'a Path>,
+}
+
+/// A goal, and what the interpreter makes of it.
+struct Expected {
+    goal: Goal,
+    normal: Term,
+    text: String,
+}
+
+pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &mut Counts) -> Checked {
+    let (mut loaded, goals) = Loaded::new(program, control)?;
+    counts.add(if program.format == Format::Cac { "programs, .cac" } else { "programs, .rec" }, 1);
+    let (mut interpreter, mut expected, mut left_out) = (Interpreter::new(Arc::clone(control)), Vec::new(), Vec::new());
+    for goal in goals {
+        let (line, before) = (goal.line, interpreter.steps());
+        interpreter.set_budget(Some(MOST_STEPS));
+        let outcome = interpreter.normalise(&loaded.signature, &[], &goal.term, &goal.ty);
+        let steps = interpreter.steps() - before;
+        interpreter.set_budget(None);
+        match outcome {
+            Ok(normal) if normal.size() <= LARGEST_RESULT => {
+                let place = |failure| format!("{failure}\nline {line}");
+                rewrite(&loaded.signature, &goal, &normal, steps, counts).map_err(place)?;
+                expected.push(examine(&mut loaded, &mut interpreter, goal, normal).map_err(place)?);
+            }
+            Ok(_) | Err(Stop::Steps) => left_out.push(line),
+            Err(stop) => return Err(format!("the interpreter stopped\n{stop}\nline {line}")),
+        }
+    }
+    counts.add("goals compared", expected.len() as u64);
+    counts.add("goals left out as too long", left_out.len() as u64);
+    for off in &plan.runs {
+        let mut options = Options::default();
+        off.iter().for_each(|pass| assert!(options.disable(pass)));
+        let mut native = Native::new(Arc::clone(control), options);
+        for position in 0..expected.len() {
+            let place = |failure| format!("{failure}\nline {}, passes off: {off:?}", expected[position].goal.line);
+            compare(&loaded, &mut native, &expected[..=position]).map_err(place)?;
+            match native.leaked_cells() {
+                None => counts.add("native results with no heap check, after a miss", 1),
+                Some(0) => counts.add("native results that left the heap empty", 1),
+                Some(cells) => return Err(place(format!("native code leaks\n{cells} cells"))),
+            }
+        }
+        counts.add("native runs with every pass", u64::from(off.is_empty()));
+        off.iter().for_each(|pass| counts.add(&format!("native runs without {pass}"), 1));
+    }
+    let Some(builder) = plan.builder else { return Ok(()) };
+    counts.add("executables", 1);
+    let printed: String = expected.iter().flat_map(|it| [&it.text, "\n"]).collect();
+    agree("an executable", &executable(builder, &program.without_lines(&left_out))?, &printed)
+}
+
+/// The naive rewriter finds no redex in a normal form, and reaches that of a short goal.
+fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts: &mut Counts) -> Checked {
+    fn conditional_depth(signature: &Signature, term: &Term) -> usize {
+        let inner = term.kind().children().map(|(child, _)| conditional_depth(signature, child)).max().unwrap_or(0);
+        let Kind::Call { symbol, .. } = term.kind() else { return inner };
+        inner + usize::from(signature[*symbol].rules.iter().any(|rule| !rule.conditions.is_empty()))
+    }
+    if conditional_depth(signature, normal) > DEEPEST_CONDITIONS {
+        return Ok(());
+    }
+    let shown = |term| show::term(signature, &[], term);
+    counts.add("normal forms searched for a redex", 1);
+    if let Some(step) = step::step(signature, normal).map_err(stopped)? {
+        return Err(format!("a normal form has a redex\n{}\n{:?}", shown(normal), step.reason));
+    }
+    if steps > MOST_NAIVE_STEPS {
+        return Ok(());
+    }
+    counts.add("goals repeated by the naive rewriter", 1);
+    let found = step::normalise(signature, &goal.term).map_err(stopped)?;
+    if found == *normal { Ok(()) } else { Err(disagreement("the naive rewriter", &shown(&found), &shown(normal))) }
+}
+
+/// A normal form keeps its type, and reads back from its text.
+fn examine(loaded: &mut Loaded, interpreter: &mut Interpreter, goal: Goal, normal: Term) -> Checked<Expected> {
+    let signature = &loaded.signature;
+    let text = written(|out| show::write(signature, &[], &normal, Binders::Anonymous, style(loaded), out))?;
+    if Typing::new(signature, interpreter).check(&normal, &goal.ty).is_err() {
+        return Err(format!("a normal form has lost its type\n{text}"));
+    }
+    // What the reader infers need not be in normal form.
+    let read = loaded.term(&text).map_err(|error| format!("a normal form cannot be read back\n{text}\n{error}"))?;
+    if read != normal && interpreter.normalise(&loaded.signature, &[], &read, &goal.ty).map_err(stopped)? != normal {
+        return Err(format!("a normal form reads back as another term\n{text}"));
+    }
+    Ok(Expected { goal, normal, text })
+}
+
+/// Normalises the last goal, and converts it with its own normal form and with that of an earlier goal.
+fn compare(loaded: &Loaded, native: &mut Native, goals: &[Expected]) -> Checked {
+    let (signature, (Expected { goal, normal, text }, earlier)) =
+        (&loaded.signature, goals.split_last().expect("one is given"));
+    let found = match goal.ty.kind() {
+        &Kind::Sort(sort, _) if loaded.format() == Format::Rec => {
+            written(|out| native.write_rec(signature, &goal.term, sort, out))?
+        }
+        _ => {
+            let (forms, root) = native.normal_form(signature, &[], &goal.term, &goal.ty).map_err(stopped)?;
+            let found = written(|out| print::write(&forms, root, signature, style(loaded), out))?;
+            if found == *text && show::from_forms(signature, &forms, root, &[]).map_err(stopped)? != *normal {
+                return Err(format!("native code disagrees in what is not printed\n{text}"));
+            }
+            found
+        }
+    };
+    agree("native code", &found, text)?;
+    let other = earlier.last().filter(|other| other.goal.ty == goal.ty).map_or(normal, |other| &other.normal);
+    if native.convert(signature, &[], &goal.term, other).map_err(stopped)? != (other == normal) {
+        return Err(format!("native conversion disagrees\n{text}\n{}", show::term(signature, &[], other)));
+    }
+    Ok(())
+}
+
+/// What the program prints once it is built.
+fn executable(builder: &Path, program: &Program) -> Checked<String> {
+    let run = |command: &mut Command| match command.output() {
+        Ok(output) if output.status.success() => Ok(String::from_utf8_lossy(&output.stdout).into_owned()),
+        Ok(output) => Err(format!(
+            "an executable failed\n{command:?}: {}\n{}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr)
+        )),
+        Err(error) => Err(format!("a command did not start\n{command:?}: {error}")),
+    };
+    let folder = tempfile::tempdir().expect("there is a temporary folder");
+    let (source, built) = (program.save(folder.path()), folder.path().join("program"));
+    run(Command::new(builder).arg("build").arg(source).args(["--emit", "exe", "-o"]).arg(&built))?;
+    run(&mut Command::new(built))
+}
+
+fn agree(who: &str, found: &str, expected: &str) -> Checked {
+    if found == expected { Ok(()) } else { Err(disagreement(who, found, expected)) }
+}
+
+fn disagreement(who: &str, found: &str, expected: &str) -> String {
+    format!("{who} disagrees\nfound    {found}\nexpected {expected}")
+}
+
+fn style(loaded: &Loaded) -> Style {
+    let spelling = if loaded.format() == Format::Rec { Spelling::Rec } else { Spelling::Cac };
+    Style { spelling, ..show::style(&loaded.signature) }
+}
+
+fn written(write: impl FnOnce(&mut Vec<u8>) -> Result<(), Stop>) -> Checked<String> {
+    let mut bytes = Vec::new();
+    write(&mut bytes).map_err(stopped)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn stopped(stop: Stop) -> String {
+    format!("an engine stopped\n{stop}")
+}

@@ -1,0 +1,204 @@
+//! Writes a random, well-typed program from a seed, with each declaration, rule and goal on a line of its own.
+//!
+//! A program has few types and only some of the [`Features`], so that its parts meet often. Every compound term is a
+//! call or stands in parentheses, which is all that the shrinker knows of the syntax.
+
+mod arithmetic;
+mod goals;
+mod rules;
+mod terms;
+mod types;
+
+use crate::{Format, Program};
+use fastrand::Rng;
+use types::{Profile, Sort, Ty};
+
+/// A symbol that has a rule for one numeral only.
+const RARE: &str = "rare";
+
+pub fn program(seed: u64) -> Program {
+    let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let features = Features::draw(&mut rng);
+    let mut generator = Generator { rng, features, ..Generator::default() };
+    generator.sorts();
+    generator.functions();
+    let goals = generator.goals();
+    let text = if features.rec { generator.rec_text(&goals) } else { generator.cac_text(&goals) };
+    Program { format: if features.rec { Format::Rec } else { Format::Cac }, text }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Features {
+    /// A first-order specification with conditional rules.
+    rec: bool,
+    higher_order: bool,
+    polymorphic: bool,
+    dependent: bool,
+    /// Goals have axioms and bound variables.
+    open: bool,
+    /// Symbols lack some rules.
+    partial: bool,
+    /// Left sides hold defined symbols, and abstractions if there are any.
+    stuck_patterns: bool,
+    non_linear: bool,
+    arithmetic: bool,
+    /// Numerals lie near the bounds of machine words.
+    huge: bool,
+    /// One term is too large or too deep to become code.
+    large: bool,
+}
+
+impl Features {
+    fn draw(rng: &mut Rng) -> Features {
+        let rec = rng.u8(..100) < 15;
+        let mut of_cac = |percent| !rec && rng.u8(..100) < percent;
+        Features {
+            rec,
+            higher_order: of_cac(45),
+            polymorphic: of_cac(35),
+            dependent: of_cac(15),
+            open: of_cac(45),
+            huge: of_cac(20),
+            large: of_cac(1),
+            partial: rng.u8(..100) < 35,
+            stuck_patterns: rng.u8(..100) < 30,
+            non_linear: rng.u8(..100) < 30,
+            arithmetic: rng.u8(..100) < 35,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Generator {
+    rng: Rng,
+    features: Features,
+    sorts: Vec<Sort>,
+    /// The types that the program favours.
+    palette: Vec<Ty>,
+    /// The symbols and definitions that a term may call.
+    callable: Vec<Profile>,
+    functions: Vec<Function>,
+    /// The lines of the axioms and definitions.
+    globals: Vec<String>,
+    /// Every variable so far. No two have the same name.
+    variables: Vec<Typed>,
+    /// The variables in scope, and terms that may be repeated.
+    scope: Vec<Typed>,
+    /// The number of type variables in scope.
+    params: usize,
+    recursion: Option<Recursion>,
+    /// The term at hand is no part of a rule.
+    in_goal: bool,
+}
+
+#[derive(Clone)]
+struct Typed {
+    text: String,
+    ty: Ty,
+}
+
+struct Function {
+    profile: Profile,
+    rules: Vec<Rule>,
+    /// It lies outside the General Schema.
+    trusted: bool,
+}
+
+struct Rule {
+    left: Vec<String>,
+    /// With any conditions after it.
+    right: String,
+}
+
+/// The recursive calls that a right side may make: of a member of the group, with a smaller term at `position`.
+#[derive(Clone)]
+struct Recursion {
+    group: Vec<Profile>,
+    position: usize,
+    smaller: Vec<Typed>,
+    /// The arguments of the left side, which a call likes to pass on.
+    arguments: Vec<Typed>,
+}
+
+impl Generator {
+    fn cac_text(&self, goals: &[String]) -> String {
+        let mut lines = Vec::new();
+        for sort in &self.sorts {
+            let constructor = |it: &Profile| call(&it.name, &self.type_texts(&it.inputs));
+            let constructors: Vec<String> = sort.constructors.iter().map(constructor).collect();
+            lines.push(format!(
+                "sort {} := {}",
+                self.instance(&sort.name, &Ty::params(sort.params)),
+                constructors.join(" | ")
+            ));
+        }
+        for Function { profile, rules, trusted } in &self.functions {
+            let head =
+                call(&self.instance(&profile.name, &Ty::params(profile.params)), &self.type_texts(&profile.inputs));
+            let trust = if *trusted { "trusted " } else { "" };
+            lines.push(format!("{trust}fun {head} : {}", self.type_text(&profile.output)));
+            lines.extend(rules.iter().map(|rule| format!("  | {} => {}", call(&profile.name, &rule.left), rule.right)));
+        }
+        lines.extend(self.globals.iter().cloned().chain(goals.iter().map(|goal| format!("eval {goal}"))));
+        lines.join("\n") + "\n"
+    }
+
+    fn rec_text(&self, goals: &[String]) -> String {
+        let declare = |it: &Profile| {
+            format!("  {} : {} -> {}", it.name, self.type_texts(&it.inputs).join(" "), self.type_text(&it.output))
+        };
+        let mut lines = vec!["REC-SPEC Random".to_owned(), "SORTS".into()];
+        lines.extend(self.sorts.iter().map(|sort| format!("  {}", sort.name)));
+        lines.push("CONS".into());
+        lines.extend(self.sorts.iter().flat_map(|sort| &sort.constructors).map(declare));
+        lines.push("OPNS".into());
+        lines.extend(self.functions.iter().map(|function| declare(&function.profile)));
+        lines.push("VARS".into());
+        lines.extend(self.variables.iter().map(|it| format!("  {} : {}", it.text, self.type_text(&it.ty))));
+        lines.push("RULES".into());
+        for Function { profile, rules, .. } in &self.functions {
+            lines.extend(rules.iter().map(|rule| format!("  {} -> {}", call(&profile.name, &rule.left), rule.right)));
+        }
+        lines.push("EVAL".into());
+        lines.extend(goals.iter().map(|goal| format!("  {goal}")));
+        lines.join("\n") + "\nEND-SPEC\n"
+    }
+
+    /// A new variable in scope.
+    fn bind(&mut self, ty: &Ty) -> String {
+        let variable = Typed { text: format!("x{}", self.variables.len()), ty: ty.clone() };
+        self.variables.push(variable.clone());
+        self.scope.push(variable.clone());
+        variable.text
+    }
+
+    /// Does `work`, and forgets what it put in scope.
+    fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let depth = self.scope.len();
+        let result = work(self);
+        self.scope.truncate(depth);
+        result
+    }
+
+    fn chance(&mut self, percent: u8) -> bool {
+        self.rng.u8(..100) < percent
+    }
+
+    fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.usize(..choices.len())].clone()
+    }
+}
+
+/// `f(a, b)`, or `f` alone.
+fn call(head: &str, arguments: &[String]) -> String {
+    if arguments.is_empty() { head.to_owned() } else { format!("{head}({})", arguments.join(", ")) }
+}
+
+/// `(f a b)`, or `f` alone.
+fn apply(head: &str, arguments: &[String]) -> String {
+    if arguments.is_empty() { head.to_owned() } else { format!("({head} {})", arguments.join(" ")) }
+}
+
+fn successors(count: usize, base: &str) -> String {
+    format!("{}{base}{}", "s(".repeat(count), ")".repeat(count))
+}

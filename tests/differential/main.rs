@@ -1,0 +1,178 @@
+//! Differential testing: random programs on the interpreter, the JIT with passes on and off, and built executables.
+//!
+//! Programs are checked in a worker process, so that a crash or a hang is a failure with a seed like any other.
+
+mod check;
+mod counts;
+mod generate;
+mod load;
+mod shrink;
+
+use cac_compiler::PASSES;
+use cac_runtime::control::Control;
+use cac_runtime::stack;
+use check::{Checked, Plan};
+use clap::Parser;
+use counts::Counts;
+use std::io::{BufRead, BufReader, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{env, fs, thread};
+
+/// Compares the engines of cac on random programs
+#[derive(Parser)]
+struct Arguments {
+    /// The first seed
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[arg(long, default_value_t = 1000)]
+    programs: u64,
+    /// How often each program is compiled. Every other time, some passes are off
+    #[arg(long, value_name = "N", default_value_t = 2)]
+    runs: u64,
+    /// Also build an executable for each seed that N divides
+    #[arg(long, value_name = "N")]
+    executables: Option<u64>,
+    /// The command that builds them [default: cac-under-test, beside this program]
+    #[arg(long, value_name = "PATH")]
+    cac: Option<PathBuf>,
+    /// The most candidates to try when shrinking a failure
+    #[arg(long, value_name = "N", default_value_t = 1500)]
+    shrink: usize,
+    /// Stop after this many failures
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    failures: u64,
+    /// A program that takes longer has hung
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    timeout: u64,
+    /// Print the program of the first seed, and stop
+    #[arg(long)]
+    print: bool,
+    /// Be the worker for the seeds from this one on
+    #[arg(long, hide = true)]
+    work_from: Option<u64>,
+    /// As a worker, check this file in place of one seed's program
+    #[arg(long, hide = true)]
+    file: Option<PathBuf>,
+}
+
+struct Program {
+    format: Format,
+    text: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Cac,
+    Rec,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = match arguments.work_from {
+        _ if arguments.print => Ok(print!("{}", generate::program(arguments.seed).text)),
+        Some(first) => work(&arguments, first),
+        None => supervise(&arguments),
+    };
+    outcome.inspect_err(|failure| eprintln!("{failure}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
+fn supervise(arguments: &Arguments) -> Checked {
+    let (mut counts, mut seed, mut failures) = (Counts::default(), arguments.seed, 0);
+    while failures < arguments.failures
+        && let Err(failure) = watch(arguments, &mut seed, None, &mut counts)
+    {
+        println!("seed {seed}: {failure}\n");
+        let folder = tempfile::tempdir().expect("there is a temporary folder");
+        let run = |program: &Program| {
+            watch(arguments, &mut { seed }, Some(&program.save(folder.path())), &mut Counts::default())
+        };
+        let fails_alike =
+            |program: &Program| run(program).is_err_and(|other| other.lines().next() == failure.lines().next());
+        let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
+        if arguments.shrink > 0 {
+            println!("{}\n{}\n", small.text, run(&small).err().unwrap_or("alone, it does not fail".into()));
+        }
+        (seed, failures) = (seed + 1, failures + 1);
+    }
+    counts.add("failures", failures);
+    print!("{counts}");
+    if failures == 0 {
+        Ok(())
+    } else {
+        Err("to repeat a failure, give the same options with `--seed SEED --programs 1`".into())
+    }
+}
+
+/// Runs a worker. `seed` follows it, and so ends at the program that failed.
+fn watch(arguments: &Arguments, seed: &mut u64, file: Option<&Path>, counts: &mut Counts) -> Checked {
+    let mut errors = tempfile::tempfile().expect("there is a temporary file");
+    let mut command = Command::new(env::current_exe().expect("this program has a path"));
+    command.args(env::args_os().skip(1)).arg("--work-from").arg(seed.to_string());
+    command.args(file.into_iter().flat_map(|file| [Path::new("--file"), file]));
+    command.stdout(Stdio::piped()).stderr(errors.try_clone().expect("a file can be shared"));
+    let mut worker = command.spawn().expect("a worker starts");
+    let (output, (sender, lines)) = (BufReader::new(worker.stdout.take().expect("it is piped")), mpsc::channel());
+    thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    let hung = loop {
+        match lines.recv_timeout(Duration::from_secs(arguments.timeout)) {
+            Ok(line) => counts.add_line(&line),
+            Err(error) => break error == RecvTimeoutError::Timeout && worker.kill().is_ok(),
+        }
+        *seed += 1;
+    };
+    let (status, mut message) = (worker.wait().expect("the worker ends"), String::new());
+    errors.rewind().and_then(|()| errors.read_to_string(&mut message)).expect("the file holds text");
+    match status.code() {
+        Some(0) => Ok(()),
+        Some(1) => Err(message.trim().into()),
+        _ if hung => Err("a hang".into()),
+        _ => Err(format!("a crash\n{status}\n{}", message.trim())),
+    }
+}
+
+/// Writes a line of counts for each program that passes.
+fn work(arguments: &Arguments, first: u64) -> Checked {
+    const MEMORY: usize = 1 << 30;
+    let beside = || env::current_exe().expect("this program has a path").with_file_name("cac-under-test");
+    let (control, builder) = (Control::new(Some(MEMORY)), arguments.cac.clone().unwrap_or_else(beside));
+    let end = if arguments.file.is_some() { first + 1 } else { arguments.seed + arguments.programs };
+    let check = |seed: u64| {
+        let (mut program, mut counts) = (generate::program(seed), Counts::default());
+        if let Some(file) = &arguments.file {
+            program.text = fs::read_to_string(file).expect("the supervisor wrote the file");
+        }
+        let builder = arguments.executables.filter(|&every| seed.is_multiple_of(every)).map(|_| &*builder);
+        let runs = (0..arguments.runs).map(|run| passes_off(seed * arguments.runs + run)).collect();
+        check::program(&program, &Plan { runs, builder }, &control, &mut counts)?;
+        println!("{}", counts.to_line());
+        Ok(())
+    };
+    stack::deep(&control, || (first..end).try_for_each(check)).map_err(|stop| stop.to_string())?
+}
+
+/// The passes that are off in one run: none in every other run, else the next pass, and at times several more.
+fn passes_off(run: u64) -> Vec<&'static str> {
+    if run.is_multiple_of(2) {
+        return Vec::new();
+    }
+    let mut rng = fastrand::Rng::with_seed(run);
+    let (own, several) = (PASSES[(run / 2) as usize % PASSES.len()], rng.u8(..4) == 0);
+    PASSES.into_iter().filter(|&pass| pass == own || several && rng.u8(..4) == 0).collect()
+}
+
+impl Program {
+    /// Lines count from one.
+    fn without_lines(&self, lines: &[usize]) -> Program {
+        let kept = self.text.split_inclusive('\n').zip(1..).filter(|(_, number)| !lines.contains(number));
+        Program { format: self.format, text: kept.map(|(line, _)| line).collect() }
+    }
+
+    fn save(&self, folder: &Path) -> PathBuf {
+        let path = folder.join(if self.format == Format::Cac { "program.cac" } else { "program.rec" });
+        fs::write(&path, &self.text).expect("the folder is writable");
+        path
+    }
+}
