@@ -1,0 +1,38 @@
+//! All of `cac run` on the interpreter. In a file with no warning, each normal form must keep its type.
+
+#![no_main]
+
+use cac_checker::elaborate::{self, Options, Scope, Task};
+use cac_checker::kernel::reduce::Interpreter;
+use cac_checker::kernel::typing::{Error, Typing};
+use cac_checker::{Engine, Signature, show};
+use cac_frontend::{Diagnostic, FileId};
+use cac_fuzz::CONTROL;
+use cac_runtime::control::Stop;
+use std::time::Duration;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    cac_fuzz::load(bytes, |file, text| cac_fuzz::within(Duration::from_millis(200), || run(file, text)));
+});
+
+fn run(file: FileId, text: &str) -> Vec<Diagnostic> {
+    let (syntax, mut diagnostics) = cac_frontend::parse(file, text);
+    let (signature, engine) = (&mut Signature::default(), &mut Interpreter::with_budget(CONTROL.clone(), 20_000));
+    let options = Options { strict: text.contains("--strict"), record: text.contains("--record"), rules_only: false };
+    let elaborated = elaborate::elaborate(signature, &mut Scope::default(), &syntax, engine, &CONTROL, options);
+    diagnostics.extend(elaborated.diagnostics);
+    for item in &elaborated.items {
+        diagnostics.extend(item.verify(signature, engine).err());
+        let (Task::Eval { term, ty }, []) = (&item.task, &diagnostics[..]) else { continue };
+        match engine.normalise(signature, &[], term, ty) {
+            Ok(normal) => {
+                let (shown, typed) =
+                    (show::term(signature, &[], &normal), Typing::new(signature, engine).check(&normal, ty));
+                assert!(!matches!(typed, Err(Error::Type(_))), "the normal form {shown} has lost its type");
+            }
+            Err(stop) => assert!(!matches!(stop, Stop::Fault(_)), "{stop}"),
+        }
+    }
+    diagnostics.truncate(4);
+    diagnostics
+}
