@@ -1,6 +1,7 @@
 //! The part of matching that needs no evaluation. Repeated variables and abstractions are left to tests in the code.
 
 use super::value::{Head, Shape, Value};
+use cac_runtime::catalog::SortId;
 use dashu_int::UBig;
 
 pub enum Pattern {
@@ -9,7 +10,8 @@ pub enum Pattern {
     /// Binds an abstraction.
     Lambda,
     Numeral(Value),
-    Successor(Head, Box<Pattern>),
+    /// It keeps its sort, because the argument of an applied variable may be a numeral of any.
+    Successor(SortId, Head, Box<Pattern>),
     /// It has patterns for the last parts of the node only, so type arguments are ignored.
     Node(Head, Box<[Pattern]>),
 }
@@ -24,8 +26,9 @@ impl Pattern {
                 _ => false,
             },
             (Pattern::Numeral(Value::Small(numeral)), Value::Small(small)) => numeral == small,
-            (Pattern::Successor(_, inner), Value::Small(small)) => {
-                small.predecessor().is_some_and(|small| inner.bind_part(&Value::Small(small), bound))
+            (Pattern::Successor(sort, _, inner), Value::Small(small)) => {
+                small.sort() == *sort
+                    && small.predecessor().is_some_and(|small| inner.bind_part(&Value::Small(small), bound))
             }
             _ => self.bind_rare(value, bound),
         }
@@ -49,10 +52,10 @@ impl Pattern {
     fn bind_rare(&self, value: &Value, bound: &mut Vec<Value>) -> bool {
         match (self, value, value.node()) {
             (Pattern::Numeral(numeral), ..) => numeral.plainly_equals(value) == Some(true),
-            (Pattern::Successor(_, inner), Value::Big(big), _) => {
-                inner.bind_part(&Value::numeral(big.sort, &big.number - UBig::ONE), bound)
+            (Pattern::Successor(sort, _, inner), Value::Big(big), _) => {
+                big.sort == *sort && inner.bind_part(&Value::numeral(big.sort, &big.number - UBig::ONE), bound)
             }
-            (Pattern::Successor(head, inner), _, Some((found, [part]))) => {
+            (Pattern::Successor(_, head, inner), _, Some((found, [part]))) => {
                 found == *head && inner.bind_part(part, bound)
             }
             (Pattern::Lambda, _, Some((found, _))) => {

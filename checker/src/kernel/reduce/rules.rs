@@ -10,7 +10,7 @@ use super::value::{Head, Shape, Value};
 use crate::kernel::signature::{Rule, Signature};
 use crate::kernel::substitute::{rewrite, substitute};
 use crate::kernel::term::{Index, Kind, Term};
-use cac_runtime::catalog::SymbolId;
+use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::stack;
 use rustc_hash::FxHashMap;
@@ -154,12 +154,14 @@ impl<'a> Builder<'a> {
             let position = self.position(position, child);
             patterns.push(self.pattern(part, position, binders)?);
         }
-        let numeral = if let Shape::Symbol(symbol) = shape { self.code.numeral_constructor(symbol) } else { None };
-        Ok(match numeral {
-            Some(Some(zero)) => Pattern::Numeral(zero),
-            Some(None) => Pattern::Successor(Head::new(shape), Box::new(patterns.swap_remove(0))),
-            None => Pattern::Node(Head::new(shape), patterns.into()),
-        })
+        if let Shape::Symbol(symbol) = shape
+            && let Role::Constructor(sort) = self.code.signature[symbol].role
+            && let Some(numeral) = self.code.numeral_constructor(symbol)
+        {
+            let successor = || Pattern::Successor(sort, Head::new(shape), Box::new(patterns.swap_remove(0)));
+            return Ok(numeral.map_or_else(successor, Pattern::Numeral));
+        }
+        Ok(Pattern::Node(Head::new(shape), patterns.into()))
     }
 
     fn leaf(&mut self, Leaf { term, mut value, position, binders }: Leaf<'a>) -> Result<(), Stop> {
