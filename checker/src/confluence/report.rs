@@ -1,10 +1,9 @@
 //! Words for a critical pair that does not join.
 
 use super::Conflict;
-use crate::schema::rule::FlatRule;
+use crate::schema::misspelling;
 use crate::show;
 use cac_frontend::{Code, Diagnostic};
-use cac_runtime::catalog::Type;
 
 /// The warning that shows the pair with both results.
 pub fn not_joined(conflict: &Conflict) -> Diagnostic {
@@ -32,7 +31,7 @@ pub fn not_joined(conflict: &Conflict) -> Diagnostic {
         warning.notes.push("the search for a common result was cut short".into());
     }
     let rules = [outer].into_iter().chain(conflict.inner.map(|inner| inner.rule));
-    warning.notes.extend(rules.filter_map(misspelling).next());
+    warning.notes.extend(rules.filter_map(misspelling::note).next());
     warning
 }
 
@@ -43,22 +42,4 @@ pub fn unreachable(conflict: &Conflict) -> Option<Diagnostic> {
     let message = format!("the rule for `{}` is never used, and disagrees with an earlier rule", later.show(0));
     let warning = Diagnostic::warning(Code::Coverage, later.source.span, message);
     Some(warning.label(earlier.source.span, format!("`{}` matches first", earlier.show(0))))
-}
-
-/// A note on a variable whose name is close to that of a constant of its sort.
-fn misspelling(rule: &FlatRule) -> Option<String> {
-    rule.source.variables.iter().find_map(|(name, ty)| {
-        let Type::Sort(sort, _) = ty else { return None };
-        let constructors = rule.signature[*sort].constructors.iter().map(|&constructor| &rule.signature[constructor]);
-        let mut constants = constructors.filter(|constructor| constructor.inputs.is_empty());
-        let meant = constants.find(|constant| is_close(name, &constant.name))?;
-        Some(format!("`{name}` is a variable, which matches anything; did you mean the constructor `{}`?", meant.name))
-    })
-}
-
-/// Whether two names differ only in case, or, if they are not very short, by one slip of the fingers.
-fn is_close(written: &str, meant: &str) -> bool {
-    let (written, meant) = (written.to_lowercase(), meant.to_lowercase());
-    let longest = written.chars().count().max(meant.chars().count());
-    written == meant || (3..=64).contains(&longest) && strsim::osa_distance(&written, &meant) == 1
 }

@@ -194,6 +194,9 @@ impl<'a> Elaborator<'a> {
     pub fn unknown(&mut self, ty: Option<Value>, span: Span, what: &'static str, name: Option<Name>) -> (Term, Value) {
         let context = self.rule.as_ref().map_or(self.context, |rule| rule.types);
         let (meta, value) = self.solver.unknown(context, ty, Purpose { span, what, name });
+        if let (Some(rule), None) = (&mut self.rule, ty) {
+            rule.unknowns.push(value);
+        }
         (meta.term(), value)
     }
 

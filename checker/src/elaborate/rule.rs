@@ -3,7 +3,7 @@
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, error};
 use super::scope::Found;
-use super::solver::{Env, LocalId, Solver, Value};
+use super::solver::{Env, LocalId, Shape, Solver, Value};
 use super::term::products;
 use crate::kernel::signature::Rule;
 use crate::{Kind, Term};
@@ -21,6 +21,8 @@ pub(super) struct RuleScope {
     values: Vec<Value>,
     /// The variable that each `_` of the left side is.
     pub wildcards: FxHashMap<ExprId, LocalId>,
+    /// The unknown types that the rule has made so far.
+    pub unknowns: Vec<Value>,
 }
 
 impl Elaborator<'_> {
@@ -32,7 +34,8 @@ impl Elaborator<'_> {
             values.push(self.solver.local(local).value);
         }
         let (params, types) = (function.params.clone(), self.context);
-        self.rule = Some(RuleScope { params, types, values: values.clone(), wildcards: FxHashMap::default() });
+        let (wildcards, unknowns) = Default::default();
+        self.rule = Some(RuleScope { params, types, values: values.clone(), wildcards, unknowns });
 
         let mut left = Vec::new();
         let inputs: Vec<_> = symbol.inputs.iter().map(|input| self.solver.algebraic(input, &values)).collect();
@@ -51,8 +54,22 @@ impl Elaborator<'_> {
             left.extend((0..inputs.len() as u32).rev().map(Term::var));
         }
         let output = self.solver.algebraic(&symbol.output, &values);
+        let unknowns = self.rule.as_mut().map(|rule| std::mem::take(&mut rule.unknowns)).unwrap_or_default();
         let right = self.check(Operand::Expr(rule.right), output)?;
+        self.choose_open_types(&unknowns, output)?;
         self.close_rule(id, left, right, rule.span)
+    }
+
+    /// Puts `any` for the types that a left side leaves open, such as that of `x` in `f(k x)`. Matching ignores them,
+    /// and admissibility refuses a rule that relies on one.
+    fn choose_open_types(&mut self, unknowns: &[Value], any: Value) -> Elaborating<()> {
+        self.settle()?;
+        for &unknown in unknowns {
+            if let (Shape::Meta(..), _) = self.solver.head_normal(unknown) {
+                self.solver.unify(unknown, any, false);
+            }
+        }
+        Ok(())
     }
 
     /// Removes the unknowns from a rule whose variables are the context.

@@ -4,7 +4,7 @@
 //! as the right side and the matcher rely on it.
 
 use super::rule::{FlatRule, Head};
-use super::types;
+use super::{misspelling, types};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::catalog::Type;
 
@@ -19,6 +19,10 @@ enum Place {
 }
 
 pub fn check(rule: &FlatRule) -> Result<(), Diagnostic> {
+    forces_types(rule).map_err(|error| misspelling::note(rule).into_iter().fold(error, Diagnostic::note))
+}
+
+fn forces_types(rule: &FlatRule) -> Result<(), Diagnostic> {
     let fault = |message: String| Diagnostic::error(Code::Rule, rule.source.span, message);
     let mut forced = vec![false; rule.source.variables.len()];
     let mut places = places(rule, &mut forced);

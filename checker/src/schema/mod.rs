@@ -7,6 +7,7 @@ pub mod admissible;
 pub mod basic;
 pub mod closure;
 pub mod inhabited;
+pub mod misspelling;
 pub mod order;
 pub mod part;
 pub mod positivity;
