@@ -7,6 +7,7 @@ use crate::files::{Format, Input};
 use crate::report::{Failure, Report};
 use crate::session::{Mode, Session};
 use cac_checker::prove::{self, Claim, Terms, Verdict};
+use cac_frontend::{Code, Severity};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::stack;
 use std::path::Path;
@@ -53,7 +54,15 @@ fn decide(
             return Ok(prove::problem(claim, &problem, control));
         }
     };
-    session.load(input, Mode::Rules, report)?;
+    let work = session.prepare(input, Mode::Rules, report)?;
+    // A sort that is not positive is no mistake in the question: it lies outside the calculus.
+    let mut errors = work.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
+    if errors.clone().all(|error| error.code == Code::Positivity)
+        && let Some(error) = errors.next()
+    {
+        return Ok(Verdict { holds: None, reason: error.message.clone() });
+    }
+    session.perform(work, Mode::Rules, report)?;
     Ok(prove::signature(claim, &session.declared.signature, terms, control))
 }
 
