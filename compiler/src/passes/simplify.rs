@@ -178,6 +178,15 @@ impl Simplifier<'_, '_> {
                 return self.flow(&arm.body, frame, lets);
             }
         }
+        // A count under successors is tested on the whole, where later tests and `strides` can use the outcome.
+        let (tested, shift) = match (self.facts.definition(subject), possible.first()) {
+            (Some((Op::Predecessor(count), &[whole])), Some((_, Some(_))))
+                if case.arms.iter().all(|arm| !matches!(arm.test, Test::Below(bound) if bound > MAX_SMALL - count)) =>
+            {
+                (self.facts.resolve(whole), count)
+            }
+            _ => (subject, 0),
+        };
         let mut arms = Vec::with_capacity(possible.len());
         for (arm, range) in possible {
             let (mark, fields) = (self.facts.mark(), self.rebind(&arm.fields, frame));
@@ -198,10 +207,14 @@ impl Simplifier<'_, '_> {
                 },
             };
             self.facts.learn(subject, fact);
-            arms.push(Arm { test: arm.test, fields, body: self.block(&arm.body, frame)? });
+            if let Some((low, high)) = range.filter(|_| shift > 0) {
+                self.facts.learn(tested, Fact::Range(low + shift, high.saturating_add(shift)));
+            }
+            let test = if let Test::Below(bound) = arm.test { Test::Below(bound + shift) } else { arm.test };
+            arms.push(Arm { test, fields, body: self.block(&arm.body, frame)? });
             self.facts.forget_since(mark);
         }
-        Ok(if arms.iter().all(|arm| arm.body.misses()) { End::Miss } else { End::Case(Case { subject, arms }) })
+        Ok(if arms.iter().all(|arm| arm.body.misses()) { End::Miss } else { End::Case(Case { subject: tested, arms }) })
     }
 
     /// The arms that the subject can take, each with its range if they count successors.

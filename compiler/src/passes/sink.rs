@@ -11,55 +11,67 @@
 use crate::ir::{Block, End, Expr, FnId, Function, Let, Op, Var, Vars, annotate, atoms};
 use crate::unit::Compiler;
 use cac_runtime::control::Stop;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A larger block becomes a function before it is copied to several branches.
 const LARGEST_COPY: usize = 24;
 /// A recursive call goes into this many branches even if all need it, since it may become a loop in each.
 const MOST_RECURSIVE_COPIES: usize = 4;
 
+const LEAST_ALLOWANCE: usize = 200;
+
 /// The function must be annotated.
 pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<(), Stop> {
-    Sinker { compiler, id, vars: &function.vars }.block(&mut function.body)
+    Sinker { compiler, id, vars: &function.vars, allowance: LEAST_ALLOWANCE + function.body.size() }
+        .block(&mut function.body)
 }
 
 struct Sinker<'a, 's> {
     compiler: &'a mut Compiler<'s>,
     id: FnId,
     vars: &'a Vars,
+    /// How much more may be copied. Copies of copies could otherwise be exponential.
+    allowance: usize,
 }
 
 impl Sinker<'_, '_> {
     fn block(&mut self, block: &mut Block) -> Result<(), Stop> {
-        // For each variable that is needed here: the one staying binding that uses it, if there is only one.
-        let mut users: FxHashMap<Var, Option<usize>> = block.end.operands().map(|var| (var, None)).collect();
+        nest(block);
+        let mut needed: FxHashSet<Var> = block.end.operands().collect();
         let mut staying: Vec<Let> = Vec::new();
+        // The bindings for each branch, last first.
+        let mut moved: Vec<Vec<Let>> = block.end.blocks().map(|_| Vec::new()).collect();
         while let Some(mut binding) = block.lets.pop() {
-            let wanted: Vec<bool> = block.end.blocks().map(|branch| branch.free.contains(&binding.var)).collect();
-            let copies = wanted.iter().filter(|&&wanted| wanted).count();
-            match users.get(&binding.var) {
-                None if copies <= 1 || self.pays_to_copy(&binding, copies, &block.end) => {
-                    if copies > 1 {
-                        self.outline(&mut binding)?;
-                    }
-                    let branches = block.end.blocks_mut().zip(wanted).filter(|branch| branch.1);
-                    branches.for_each(|(branch, _)| prepend(branch, binding.clone()));
-                    continue;
-                }
-                Some(&Some(user)) if copies == 0 => {
-                    if let Expr::Block(inner) = &mut staying[user].expr {
-                        binding.expr.uses().for_each(|var| note_use(&mut users, var, user));
-                        prepend(inner, binding);
-                        continue;
-                    }
-                }
-                _ => {}
+            let copies = block.end.blocks().filter(|branch| branch.free.contains(&binding.var)).count();
+            if needed.contains(&binding.var)
+                || copies > 1 && !(self.allowance > 0 && self.pays_to_copy(&binding, copies, &block.end))
+            {
+                needed.extend(binding.expr.uses());
+                staying.push(binding);
+                continue;
             }
-            binding.expr.uses().for_each(|var| note_use(&mut users, var, staying.len()));
-            staying.push(binding);
+            if copies > 1 {
+                self.outline(&mut binding)?;
+                let size = if let Expr::Block(inner) = &binding.expr { inner.size() } else { 1 };
+                self.allowance = self.allowance.saturating_sub((copies - 1) * size);
+            }
+            for (branch, lets) in block.end.blocks_mut().zip(&mut moved) {
+                if branch.free.remove(&binding.var) {
+                    branch.free.extend(binding.expr.uses());
+                    lets.push(if copies > 1 {
+                        binding.clone()
+                    } else {
+                        Let {
+                            var: binding.var,
+                            expr: std::mem::replace(&mut binding.expr, Expr::Block(Box::default())),
+                        }
+                    });
+                }
+            }
         }
         staying.reverse();
         block.lets = staying;
+        block.end.blocks_mut().zip(moved).for_each(|(branch, lets)| prepend(branch, lets));
         block.inner_mut().try_for_each(|inner| self.block(inner))?;
         block.end.blocks_mut().try_for_each(|branch| self.block(branch))
     }
@@ -91,14 +103,41 @@ impl Sinker<'_, '_> {
     }
 }
 
-fn note_use(users: &mut FxHashMap<Var, Option<usize>>, var: Var, user: usize) {
-    users.entry(var).and_modify(|only| *only = only.filter(|&other| other == user)).or_insert(Some(user));
+/// Moves each binding that only one inner block needs into that block, whose size then tells what a copy costs.
+fn nest(block: &mut Block) {
+    if block.inner_mut().next().is_none() {
+        return;
+    }
+    // For each variable that is needed: the one staying binding that uses it, if there is only one.
+    let later = block.end.operands().chain(block.end.blocks().flat_map(|branch| branch.free.iter().copied()));
+    let mut users: FxHashMap<Var, Option<usize>> = later.map(|var| (var, None)).collect();
+    let mut staying: Vec<(Let, Vec<Let>)> = Vec::new();
+    while let Some(binding) = block.lets.pop() {
+        let host =
+            users.get(&binding.var).copied().flatten().filter(|&user| matches!(staying[user].0.expr, Expr::Block(_)));
+        let user = host.unwrap_or(staying.len());
+        for var in binding.expr.uses() {
+            users.entry(var).and_modify(|only| *only = only.filter(|&other| other == user)).or_insert(Some(user));
+        }
+        match host.map(|host| &mut staying[host]) {
+            Some((Let { expr: Expr::Block(inner), .. }, lets)) => {
+                inner.free.remove(&binding.var);
+                inner.free.extend(binding.expr.uses());
+                lets.push(binding);
+            }
+            _ => staying.push((binding, Vec::new())),
+        }
+    }
+    for (mut binding, lets) in staying.into_iter().rev() {
+        if let Expr::Block(inner) = &mut binding.expr {
+            prepend(inner, lets);
+        }
+        block.lets.push(binding);
+    }
 }
 
-fn prepend(block: &mut Block, binding: Let) {
-    block.free.remove(&binding.var);
-    block.free.extend(binding.expr.uses());
-    block.lets.insert(0, binding);
+fn prepend(block: &mut Block, last_first: Vec<Let>) {
+    block.lets.splice(0..0, last_first.into_iter().rev());
 }
 
 /// Whether one path may both use `var` and jump to one of `labels`.
