@@ -1,7 +1,7 @@
 //! Gives each sort, symbol and axiom its tag: when it is first met, or in advance if a library has it.
 
 use cac_checker::Signature;
-use cac_runtime::catalog::Role;
+use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::Tag;
 use cac_runtime::program::Head;
@@ -18,6 +18,8 @@ pub struct Tags {
 impl Tags {
     /// The tags from here on are those of libraries.
     pub const FIRST_FIXED: Tag = Tag(Tag::END.0 / 2);
+    /// Its own tag, that of its `rec`, and that of its `ind`.
+    pub const FIXED_FOR_SORT: u32 = 3;
 
     pub fn tag(&mut self, signature: &Signature, head: Head) -> Tag {
         if let Some(&tag) = self.tags.get(&head) {
@@ -32,13 +34,27 @@ impl Tags {
 
     /// Gives the declarations of a module the tags from `first`, unless they have them already.
     pub fn fix(&mut self, signature: &Signature, heads: impl Iterator<Item = Head>, first: Tag) {
-        let mut next = (first.0..).map(Tag);
+        let mut next = first.0;
         for head in heads {
             if !self.tags.contains_key(&head) {
-                for (member, tag) in family(signature, head).into_iter().zip(&mut next) {
-                    self.tags.insert(member, tag);
-                    self.fixed.insert(tag, member);
+                for member in family(signature, head) {
+                    self.set(member, Tag(next));
+                    next += if let Head::Sort(_) = member { Tags::FIXED_FOR_SORT } else { 1 };
                 }
+            }
+        }
+    }
+
+    /// Gives their tags to the eliminators that exist so far of the sorts that [`Tags::fix`] has seen.
+    pub fn fix_eliminators(&mut self, signature: &Signature) {
+        for (symbol, id) in signature.symbols.iter().zip(0..) {
+            let (sort, offset) = match symbol.role {
+                Role::Recursor(sort) => (sort, 1),
+                Role::Induction(sort) => (sort, 2),
+                Role::Constructor(_) | Role::Function => continue,
+            };
+            if let Some(&Tag(own)) = self.tags.get(&Head::Sort(sort)) {
+                self.set(Head::Symbol(SymbolId(id)), Tag(own + offset));
             }
         }
     }
@@ -74,6 +90,11 @@ impl Tags {
             _ if tag.is_closure() => "closure",
             _ => "erased",
         }
+    }
+
+    fn set(&mut self, head: Head, tag: Tag) {
+        self.tags.insert(head, tag);
+        self.fixed.insert(tag, head);
     }
 }
 

@@ -7,13 +7,13 @@ use crate::report::{Failure, Report};
 use crate::session::{Job, Session};
 use cac_checker::elaborate::{Item, Task};
 use cac_checker::show::{self, Binders};
-use cac_compiler::object::{self, Line, Product, Request, Target};
+use cac_compiler::object::{self, Line, Object, Product, Request, Target};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::control::Stop;
 use link::Tools;
 use output::Outputs;
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 /// A kind of output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,9 +129,8 @@ pub(crate) fn run(session: &Session, build: &Build, tools: &Tools) -> Result<(),
         let request =
             Request { signature, is_rec, product, target: tools.target, options: session.settings.engine.options() };
         let object = object::build(&request, &session.control).map_err(Error::Stop)?;
-        if build.emit.is_library() {
-            let beside = || build.output.with_file_name(format!("{}.h", object.prefix));
-            outputs.stage(&build.header.clone().unwrap_or_else(beside), object.header.clone().into(), false)?;
+        if let Some(path) = header(build, &object)? {
+            outputs.stage(&path, object.header.clone().into(), false)?;
         }
         let mut bytes = tools.finish(build.emit, object)?;
         // A linker for Apple's machines signs what it writes.
@@ -145,6 +144,21 @@ pub(crate) fn run(session: &Session, build: &Build, tools: &Tools) -> Result<(),
     }
     session.control.check().map_err(Error::Stop)?;
     outputs.commit()
+}
+
+/// Where the header goes. One that the user has not named replaces only a header that a build wrote.
+fn header(build: &Build, object: &Object) -> Result<Option<PathBuf>, Error> {
+    let is_stream = build.output.exists() && !build.output.is_file();
+    if build.header.is_some() || !build.emit.is_library() || is_stream {
+        return Ok(build.header.clone());
+    }
+    let (path, first_line) =
+        (build.output.with_file_name(format!("{}.h", object.prefix)), object.header.lines().next());
+    if path.is_file() && fs::read(&path).is_ok_and(|old| String::from_utf8_lossy(&old).lines().next() != first_line) {
+        let advice = "choose a place for the header with `--header`";
+        return Err(Error::Refused(format!("{} exists, and no build wrote it; {advice}", path.display())));
+    }
+    Ok(Some(path))
 }
 
 /// What `cac run` would print.

@@ -69,7 +69,7 @@ impl Session {
             }
         }
         let name = Path::new(self.sources.name(*file)).file_name().unwrap_or_default().display().to_string();
-        let module = Module { name, key, start, size: Extent::of(&self.declared.signature).since(start) };
+        let module = Module::new(name, key, &self.declared.signature, start);
         let is_built = self.settings.engine.linkage.bind(&module);
         own.modules.push(module);
         if is_built {

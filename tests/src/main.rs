@@ -6,6 +6,7 @@
 //! | `CAC_RUNNER` | a command that runs it, such as `qemu-aarch64 -L /usr/aarch64-linux-gnu` |
 //! | `CAC_BLESS` | rewrite the transcripts with what the command prints |
 
+mod build;
 mod cases;
 mod differential;
 mod editor;
@@ -33,6 +34,7 @@ fn main() -> ExitCode {
         library::trials,
         flat::trials,
         differential::trials,
+        build::trials,
     ];
     libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
 }

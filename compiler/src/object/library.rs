@@ -57,7 +57,7 @@ pub(super) struct Built {
     pub first_tag: Tag,
     /// For each sort.
     pub in_words: Vec<bool>,
-    /// For each symbol, in general code and in the closed world.
+    /// For each symbol but the eliminators, in general code and in the closed world.
     pub symbols: Vec<(Option<Code>, Option<Code>)>,
 }
 
@@ -110,7 +110,7 @@ pub fn seal(file: &mut [u8]) {
 
 impl Built {
     pub fn tags(&self) -> Range<u32> {
-        self.first_tag.0..self.first_tag.0 + self.size.total()
+        self.first_tag.0..self.first_tag.0 + self.size.tags()
     }
 }
 
@@ -132,8 +132,9 @@ impl Draft {
             let Module { key, size, .. } = *module;
             built.push(Built { name: module.name.clone(), key, size, first_tag, in_words, symbols: Vec::new() });
         }
+        compiler.unit.tags.fix_eliminators(compiler.signature);
         for (module, built) in modules.iter().zip(&mut built) {
-            for symbol in module.symbols() {
+            for &symbol in &module.symbols {
                 built.symbols.push((code(compiler, symbol, World::General)?, code(compiler, symbol, World::Closed)?));
             }
         }
@@ -163,11 +164,11 @@ impl Draft {
 }
 
 fn place(module: &Module, earlier: &[Built]) -> Option<Tag> {
-    let room = (Tag::END.0 - Tags::FIRST_FIXED.0).checked_sub(module.size.total())? + 1;
+    let room = (Tag::END.0 - Tags::FIRST_FIXED.0).checked_sub(module.size.tags())? + 1;
     let hash = |probe: u128| XxHash3_128::oneshot(&module.key.wrapping_sub(probe).to_le_bytes());
     let mut starts = (0..PROBES).map(|probe| Tags::FIRST_FIXED.0 + (hash(probe) % u128::from(room)) as u32);
     let is_free =
-        |&start: &u32| !earlier.iter().any(|other| overlap(&other.tags(), &(start..start + module.size.total())));
+        |&start: &u32| !earlier.iter().any(|other| overlap(&other.tags(), &(start..start + module.size.tags())));
     starts.find(is_free).map(Tag)
 }
 

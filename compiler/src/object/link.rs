@@ -86,6 +86,10 @@ impl Linkage {
             let Some(absent) = library.modules.iter().find(|built| !self.modules.contains_key(&built.key)) else {
                 return self.misfit(compiler, library);
             };
+            let copied = |built: &&Built| loaded.iter().any(|module| module.key == built.key.wrapping_add(1));
+            if let Some(Built { name, .. }) = library.modules.iter().find(copied) {
+                return Some(format!("the program loads two copies of {name}, and the library can stand for one only"));
+            }
             Some(match library.modules.last().filter(|root| !is_loaded(root)) {
                 Some(root) => format!("it was built from {}, which the program does not import", root.name),
                 None if is_loaded(absent) => format!("it is stale: {} has changed since it was built", absent.name),
@@ -103,7 +107,7 @@ impl Linkage {
     fn misfit(&self, compiler: &Compiler, library: &Library) -> Option<String> {
         self.bound(library).find_map(|(built, module)| {
             if built.size != module.size {
-                return Some(format!("it has other declarations for {}; was `--strict` the same?", built.name));
+                return Some(format!("it has other declarations for {}", built.name));
             }
             let (sort, _) =
                 module.sorts().zip(&built.in_words).find(|(sort, own)| compiler.in_words(*sort) != **own)?;
@@ -131,12 +135,15 @@ impl Compiler<'_> {
             self.unit.adopted.libraries.push((Arc::clone(library), first));
             for (built, module) in linkage.bound(library) {
                 self.unit.tags.fix(self.signature, module.heads(), built.first_tag);
-                for (symbol, (general, closed)) in module.symbols().zip(&built.symbols) {
+                for (&symbol, (general, closed)) in module.symbols.iter().zip(&built.symbols) {
                     for (world, code) in [(World::General, general), (World::Closed, closed)] {
                         self.unit.adopted.symbols.extend(code.clone().map(|code| ((symbol, world), (number, code))));
                     }
                 }
             }
+        }
+        if !linkage.libraries.is_empty() {
+            self.unit.tags.fix_eliminators(self.signature);
         }
     }
 

@@ -1,7 +1,8 @@
 //! The modules of a program: what a library was built from, and how an import is known to be the same.
 
+use crate::tags::Tags;
 use cac_checker::Signature;
-use cac_runtime::catalog::{GlobalId, SortId, SymbolId};
+use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId};
 use cac_runtime::coded;
 use cac_runtime::program::Head;
 use twox_hash::XxHash3_128;
@@ -13,8 +14,10 @@ pub struct Module {
     pub name: String,
     /// A hash of its text and of the keys of its imports. No two modules of a program share one.
     pub key: u128,
-    pub start: Extent,
-    pub size: Extent,
+    pub(super) size: Extent,
+    start: Extent,
+    /// Without eliminators, which are added by whichever module first needs them.
+    pub(super) symbols: Vec<SymbolId>,
 }
 
 /// Numbers of declarations.
@@ -28,6 +31,15 @@ pub struct Extent {
 coded!(struct Extent { sorts, symbols, globals });
 
 impl Module {
+    /// What the signature has gained since `start`.
+    pub fn new(name: String, key: u128, signature: &Signature, start: Extent) -> Module {
+        let end = Extent::of(signature);
+        let is_declared = |&symbol: &SymbolId| matches!(signature[symbol].role, Role::Constructor(_) | Role::Function);
+        let symbols: Vec<SymbolId> = (start.symbols..end.symbols).map(SymbolId).filter(is_declared).collect();
+        let (sorts, globals) = (end.sorts - start.sorts, end.globals - start.globals);
+        Module { name, key, size: Extent { sorts, symbols: symbols.len() as u32, globals }, start, symbols }
+    }
+
     /// The key of a module with these texts and imports. `is_taken` tells the keys that the program has already.
     pub fn key<'t>(
         texts: impl Iterator<Item = &'t str>,
@@ -47,14 +59,11 @@ impl Module {
         (self.start.sorts..self.start.sorts + self.size.sorts).map(SortId)
     }
 
-    pub(super) fn symbols(&self) -> impl Iterator<Item = SymbolId> + use<> {
-        (self.start.symbols..self.start.symbols + self.size.symbols).map(SymbolId)
-    }
-
     /// All that may need a tag.
     pub(super) fn heads(&self) -> impl Iterator<Item = Head> {
         let globals = (self.start.globals..self.start.globals + self.size.globals).map(GlobalId);
-        self.sorts().map(Head::Sort).chain(self.symbols().map(Head::Symbol)).chain(globals.map(Head::Axiom))
+        let symbols = self.symbols.iter().copied().map(Head::Symbol);
+        self.sorts().map(Head::Sort).chain(symbols).chain(globals.map(Head::Axiom))
     }
 }
 
@@ -64,15 +73,7 @@ impl Extent {
         Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32 }
     }
 
-    pub fn since(self, start: Extent) -> Extent {
-        Extent {
-            sorts: self.sorts - start.sorts,
-            symbols: self.symbols - start.symbols,
-            globals: self.globals - start.globals,
-        }
-    }
-
-    pub(super) fn total(self) -> u32 {
-        self.sorts + self.symbols + self.globals
+    pub(super) fn tags(self) -> u32 {
+        Tags::FIXED_FOR_SORT * self.sorts + self.symbols + self.globals
     }
 }

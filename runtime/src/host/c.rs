@@ -145,7 +145,7 @@ fn status(context: Given, request: impl FnOnce(&Context) -> Result<(), Error>) -
     };
     context.message.replace(CString::new(error.to_string()).unwrap_or_default());
     match error {
-        Error::Argument(_) => BAD_ARGUMENT,
+        Error::Argument(_) | Error::Name(_) => BAD_ARGUMENT,
         Error::Sort(_) => ILL_SORTED,
         Error::Callback(_) => CALLBACK,
         Error::Stop(Stop::Memory | Stop::Size(_)) => MEMORY,

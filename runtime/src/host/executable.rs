@@ -64,6 +64,7 @@ unsafe extern "C" fn main(root: *const usize, count: c_int, words: *const *const
     let (status, code) = match error {
         Error::Stop(Stop::Output(ErrorKind::BrokenPipe)) => return 3,
         Error::Argument(_) => (1, "syntax"),
+        Error::Name(_) => (1, "scope"),
         Error::Sort(_) => (1, "type"),
         Error::Stop(Stop::Fault(_)) | Error::Callback(_) => (4, "internal"),
         Error::Stop(_) => (3, "limit"),
@@ -73,11 +74,12 @@ unsafe extern "C" fn main(root: *const usize, count: c_int, words: *const *const
 
 fn run(program: &Loaded, arguments: &Arguments, control: &Arc<Control>) -> Result<(), Error> {
     for (text, number) in arguments.terms.iter().zip(1..) {
-        parse::term(program, text, &HashMap::new()).map_err(|error| match error {
-            Error::Argument(cause) => Error::Argument(format!("in term {number}: {cause}")),
-            Error::Sort(cause) => Error::Sort(format!("in term {number}: {cause}")),
-            other => other,
-        })?;
+        if let Err(mut error) = parse::term(program, text, &HashMap::new()) {
+            if let Error::Argument(cause) | Error::Name(cause) | Error::Sort(cause) = &mut error {
+                cause.insert_str(0, &format!("in term {number}: "));
+            }
+            return Err(error);
+        }
     }
     let batch = Batch { program, terms: &arguments.terms, control, width: os::terminal_width() };
     // `Stdout` would search all that passes for line breaks.

@@ -35,8 +35,9 @@ struct Typed {
 /// Why a request has no result.
 #[derive(Debug)]
 enum Error {
-    /// A text cannot be read, or a name, a handle or a pointer is wrong.
+    /// A text cannot be read, or a handle or a pointer is wrong.
     Argument(String),
+    Name(String),
     Sort(String),
     /// A callback returned this status.
     Callback(i32),
@@ -52,7 +53,7 @@ impl From<Stop> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Error::Argument(text) | Error::Sort(text) => out.write_str(text),
+            Error::Argument(text) | Error::Name(text) | Error::Sort(text) => out.write_str(text),
             Error::Callback(status) => write!(out, "a callback failed with status {status}"),
             Error::Stop(stop) => stop.fmt(out),
         }

@@ -6,7 +6,7 @@
 
 use super::types::{self, LARGEST_TYPE, Solver};
 use super::{Error, Typed};
-use crate::catalog::{Associativity, Catalog, Fixity, Role, SortId, SymbolId, Type};
+use crate::catalog::{Associativity, Catalog, Fixity, SortId, SymbolId, Type};
 use crate::image::loaded::Loaded;
 use crate::natural::Natural;
 use crate::stack;
@@ -227,9 +227,8 @@ impl<'p, 't> Parser<'p, 't> {
 
     fn export(&self, name: &str) -> Result<usize, Error> {
         self.program.names().exports.get(name).copied().ok_or_else(|| {
-            let mut symbols = self.program.image.symbols.iter();
-            let is_eliminator = symbols.any(|symbol| symbol.name == name && symbol.role != Role::Function);
-            Error::Argument(match is_eliminator || self.program.image.globals.iter().any(|own| own.name == name) {
+            let is_eliminator = name.ends_with(".rec") || name.ends_with(".ind");
+            Error::Name(match is_eliminator || self.program.image.globals.iter().any(|own| own.name == name) {
                 true => format!("`{name}` cannot be called here: it is an eliminator, or its type is not algebraic"),
                 false => format!("`{name}` is not declared"),
             })
@@ -253,7 +252,7 @@ impl<'p, 't> Parser<'p, 't> {
         } else {
             let name = self.name("a type")?;
             let sort = self.program.names().sorts.get(name);
-            let sort = *sort.ok_or_else(|| Error::Argument(format!("there is no sort `{name}`")))?;
+            let sort = *sort.ok_or_else(|| Error::Name(format!("there is no sort `{name}`")))?;
             let inner = if self.eat("[") { self.list("]", Parser::inner_type)? } else { Vec::new() };
             let wanted = self.program.sort_profile(sort).params.len();
             if inner.len() != wanted {
