@@ -16,6 +16,7 @@ mod harness;
 mod library;
 mod limits;
 mod nesting;
+mod proofs;
 mod terminal;
 mod transcripts;
 
@@ -35,6 +36,7 @@ fn main() -> ExitCode {
         flat::trials,
         differential::trials,
         build::trials,
+        proofs::trials,
     ];
     libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
 }

@@ -101,7 +101,8 @@ pub fn rewrite(term: &Term, mut visit: impl FnMut(&Term, u32) -> Option<Term>) -
     if let Some(result) = visit(term, 0) {
         return result;
     }
-    let (mut tasks, mut results) = (Vec::new(), Vec::new());
+    // Most terms are small, and growing these from nothing would cost more than the walk.
+    let (mut tasks, mut results) = (Vec::with_capacity(32), Vec::with_capacity(16));
     let mut known = FxHashMap::<(usize, u32), Term>::default();
     let descend = |tasks: &mut Vec<_>, part, depth, start| {
         tasks.push(Task::Rebuild(part, depth, start));
