@@ -204,7 +204,7 @@ impl<'a> Reader<'a> {
                 let (count, base) = value.successors();
                 let numeral = catalog.sort_profile(self.sort(ty)?.0).numeral.ok_or_else(ill_typed)?;
                 let fits = |&count: &u64| count < (self.job.machine.control.memory_limit() / NODE_BYTES) as u64;
-                let count = count.as_small().filter(fits).ok_or(Stop::Memory)?;
+                let count = count.as_small().filter(fits).ok_or_else(too_long)?;
                 self.then([Subject::Value(base, ty)].into_iter(), Task::Successors(numeral.successor, count));
             }
             (Some(Tag::PI), _) => {
@@ -426,6 +426,10 @@ impl Drop for Reader<'_> {
         self.job.machine.spent.borrow_mut().append(&mut self.kept);
         self.job.machine.control.release(self.charged);
     }
+}
+
+fn too_long() -> Stop {
+    Stop::Size("the normal form has too many successors of a stuck term to be written out".into())
 }
 
 fn ill_typed() -> Abort {

@@ -199,11 +199,15 @@ impl Typing<'_> {
     fn ask(&mut self, left: &Term, right: &Term) -> Result<bool, Stop> {
         if let Some(sort) = self.small_sort(left, right) {
             let ty = Term::new(Kind::Sort(sort, [].into()));
-            let same = self.normalise(left, &ty)? == self.normalise(right, &ty)?;
-            if !same {
-                self.note_difference(left, right);
+            match self.normalise(left, &ty).and_then(|normal| Ok(normal == self.normalise(right, &ty)?)) {
+                // Values can still be compared where their terms would be too large.
+                Err(Stop::Size(_)) => {}
+                Ok(false) => {
+                    self.note_difference(left, right);
+                    return Ok(false);
+                }
+                verdict => return verdict,
             }
-            return Ok(same);
         }
         let isolated = self.locals.isolate([&self.with_known_parts(left), &self.with_known_parts(right)]);
         let [left, right] = &isolated.terms;
