@@ -1,6 +1,7 @@
-//! Writes a function of the program, together with those that it reaches by tail calls within its group.
+//! Writes the blocks and operations of one function.
 
 use super::cells::{Writer, field};
+use super::group::{Pending, jump_target};
 use super::numerals::Operand;
 use super::{Item, signature};
 use crate::ir::{self, Arm, Atom, Case, Context, End, Expr, Function, Op, Rep, Tail, Test, Var};
@@ -12,103 +13,31 @@ use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Service, Tag};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, StackSlot, StackSlotData, StackSlotKind, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::Variable;
 use cranelift_module::Module;
 use rustc_hash::FxHashMap;
 
 /// Cases nested this deep, whose arms only give values, are conditional moves.
 const DEEPEST_SELECT: usize = 3;
 
-pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Value]) -> Result<(), Stop> {
-    writer.world = writer.compiler[instance.id].world;
-    let (mut group, mut functions, mut pending) =
-        (vec![(instance, writer.builder.create_block())], Vec::new(), Pending::None);
-    while let Some(&(member, _)) = group.get(functions.len()) {
-        let function = writer.compiler.counted(member)?;
-        function.body.each_block(&mut |block| {
-            let End::Tail(tail) = &block.end else { return };
-            if let Some(callee) =
-                jump_target(writer, member, tail).filter(|&callee| group.iter().all(|known| known.0 != callee))
-            {
-                group.push((callee, writer.builder.create_block()));
-            }
-            if let Pending::None = pending {
-                pending = Pending::start(writer, tail.context);
-            }
-        });
-        functions.push(function);
-    }
-    for (&(_, block), function) in group.iter().zip(&functions) {
-        for _ in &function.params {
-            writer.builder.append_block_param(block, I64);
-        }
-    }
-    writer.jump(group[0].1, params);
-    for (&(instance, block), function) in group.iter().zip(&functions) {
-        writer.builder.switch_to_block(block);
-        let values = function.params.iter().copied().zip(writer.builder.block_params(block).to_vec()).collect();
-        let (conditions, labels) = (FxHashMap::default(), FxHashMap::default());
-        let mut body = Body { writer, instance, function, group: &group, pending, values, conditions, labels };
-        body.prologue()?;
-        body.block(&function.body)?;
-    }
-    Ok(())
-}
-
-/// The callee of a tail call, if that call is a jump.
-fn jump_target<M>(writer: &Writer<M>, from: Instance, tail: &Tail) -> Option<Instance> {
-    let Op::Call(id) = tail.op else { return None };
-    let (own, callee) = (writer.compiler[from.id].convention.as_ref()?, writer.compiler[id].convention.as_ref()?);
-    let is_near = id == from.id || own.merged && own.component == callee.component;
-    (is_near && writer.compiler.runs(Pass::Loops)).then_some(Instance { id, consuming: tail.consuming })
-}
-
-/// The work that earlier turns of a loop have left for its result.
-#[derive(Clone, Copy)]
-enum Pending {
-    None,
-    /// The result goes to the address in the variable. The slot then holds the whole.
-    Hole(Variable, StackSlot),
-    /// Twice the number to add.
-    Sum(Variable),
-}
-
-impl Pending {
-    fn start<M: Module>(writer: &mut Writer<M>, context: Context) -> Pending {
-        let variable = writer.builder.declare_var(I64);
-        let (pending, first) = match context {
-            Context::None => return Pending::None,
-            Context::Hole { .. } => {
-                let slot =
-                    writer.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
-                (Pending::Hole(variable, slot), writer.ins().stack_addr(I64, slot, 0))
-            }
-            Context::Add(_) => (Pending::Sum(variable), writer.word(0)),
-        };
-        writer.builder.def_var(variable, first);
-        pending
-    }
-}
-
-struct Body<'b, 'w, 's, M> {
-    writer: &'b mut Writer<'w, 's, M>,
-    instance: Instance,
-    function: &'b Function,
-    group: &'b [(Instance, Block)],
-    pending: Pending,
-    values: FxHashMap<Var, Value>,
+pub struct Body<'b, 'w, 's, M> {
+    pub writer: &'b mut Writer<'w, 's, M>,
+    pub instance: Instance,
+    pub function: &'b Function,
+    pub group: &'b [(Instance, Block)],
+    pub pending: Pending,
+    pub values: FxHashMap<Var, Value>,
     /// Truth values, in the form that a branch takes.
-    conditions: FxHashMap<Var, Value>,
-    labels: FxHashMap<Var, Block>,
+    pub conditions: FxHashMap<Var, Value>,
+    pub labels: FxHashMap<Var, Block>,
 }
 
 /// Where a block that only gives a value gives it: to a label, or else to the caller.
 type Exit = Option<Var>;
 
 impl<M: Module> Body<'_, '_, '_, M> {
-    fn prologue(&mut self) -> Result<(), Stop> {
+    pub fn prologue(&mut self) -> Result<(), Stop> {
         if self.writer.compiler.convention(self.instance.id)?.calls.is_none() {
             self.writer.poll();
         }
@@ -127,7 +56,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
         Ok(())
     }
 
-    fn block(&mut self, block: &ir::Block) -> Result<(), Stop> {
+    pub fn block(&mut self, block: &ir::Block) -> Result<(), Stop> {
         for binding in &block.lets {
             let Expr::Op(op, args) = &binding.expr else { unreachable!("inner blocks are flattened") };
             if let Some(value) = self.operation(binding.var, *op, args) {
@@ -164,7 +93,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
         Ok(())
     }
 
-    fn operation(&mut self, var: Var, op: Op, args: &[Atom]) -> Option<Value> {
+    pub fn operation(&mut self, var: Var, op: Op, args: &[Atom]) -> Option<Value> {
         match op {
             Op::Make(tag) | Op::Stuck(tag) => {
                 let cell = self.writer.allocate(tag, args.len());
@@ -326,7 +255,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
         self.exit(None, result);
     }
 
-    fn extend_pending(&mut self, context: Context) {
+    pub fn extend_pending(&mut self, context: Context) {
         match (context, self.pending) {
             (Context::Hole { whole, cell, field: position }, Pending::Hole(hole, _)) => {
                 let address = self.writer.builder.use_var(hole);
@@ -485,7 +414,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
         }
     }
 
-    fn values(&mut self, atoms: &[Atom]) -> Vec<Value> {
+    pub fn values(&mut self, atoms: &[Atom]) -> Vec<Value> {
         atoms.iter().map(|&atom| self.operand(atom).value).collect()
     }
 }

@@ -5,9 +5,11 @@
 
 mod body;
 mod cells;
+mod group;
 mod numerals;
 mod support;
 mod switch;
+mod turn;
 
 use crate::ir::FnId;
 use crate::recipe::Linked;
@@ -134,7 +136,7 @@ impl<M: Module> Emitter<M> {
         let (world, imports) = (crate::unit::World::General, FxHashMap::default());
         let mut writer = cells::Writer { builder, emitter: self, compiler, world, imports, miss: None };
         match item {
-            Item::Linked(Linked::Code(instance)) => body::write(&mut writer, instance, &params)?,
+            Item::Linked(Linked::Code(instance)) => group::write(&mut writer, instance, &params)?,
             Item::Linked(Linked::Trampoline(arity)) => writer.trampoline(arity, &params),
             Item::Free => writer.free_all(params[0]),
             Item::Preserving => writer.preserving(&params),

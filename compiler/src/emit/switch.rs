@@ -233,7 +233,7 @@ impl<M: Module> Writer<'_, '_, M> {
     }
 
     /// How many atoms after `first` the value is. The rotation makes that huge for a value of another kind.
-    fn atom_index(&mut self, value: Value, first: u64) -> Value {
+    pub fn atom_index(&mut self, value: Value, first: u64) -> Value {
         let distance = self.ins().iadd_imm_s(value, (first as i64).wrapping_neg());
         self.ins().rotr_imm_u(distance, 2)
     }

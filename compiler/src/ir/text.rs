@@ -82,7 +82,10 @@ impl Printer<'_, '_> {
             Op::Predecessor(count) => return format!("{} - {count}", self.list(args)),
             Op::Divide(divisor) => return format!("{} / {divisor}", self.list(args)),
             Op::Lookup(table) => format!("table {table}"),
-            Op::Dismantle { .. } => "dismantle".into(),
+            Op::Dismantle { .. } => {
+                let kept: Vec<Atom> = args.iter().map(|atom| atom.var().map_or(Atom::ABSENT, Atom::Var)).collect();
+                return format!("dismantle({})", self.list(&kept));
+            }
             Op::Reuse(Some(tag)) => format!("reuse as {}", self.tag(tag)),
             Op::Reuse(None) => "reuse".into(),
             Op::Discard(_) => "discard".into(),

@@ -14,10 +14,12 @@ mod strides;
 mod tabulate;
 mod tails;
 mod thread;
+mod transducer;
 
 pub use arithmetic::{Polynomial, with_arithmetic};
 pub use count::count_references;
 pub use tabulate::{Table, run as tabulate};
+pub use transducer::{Column, Transducer, find as transducer};
 
 use crate::ir::{Block, End, FnId, Function, Op, annotate};
 use crate::options::Pass;
