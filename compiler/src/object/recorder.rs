@@ -51,6 +51,9 @@ pub const RELOCATIONS: [Reloc; 6] = [
     Reloc::Aarch64AddAbsLo12Nc,
 ];
 
+/// Of functions, so that their speed does not depend on what a linker puts before them.
+const ALIGNMENT: u32 = 16;
+
 coded!(struct PieceId { 0 });
 coded!(struct Piece { bytes, alignment, arity, references });
 coded!(struct Reference { offset, kind, target, addend });
@@ -104,7 +107,8 @@ pub fn assemble(isa: &dyn isa::TargetIsa, id: FuncId, context: &mut Context) -> 
         }
         relocation
     };
-    Ok((buffer.alignment.into(), buffer.data().to_vec(), buffer.relocs().iter().map(relocation).collect()))
+    let alignment = buffer.alignment.max(ALIGNMENT).into();
+    Ok((alignment, buffer.data().to_vec(), buffer.relocs().iter().map(relocation).collect()))
 }
 
 type Assembled = (u64, Vec<u8>, Vec<ModuleReloc>);

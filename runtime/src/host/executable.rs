@@ -122,7 +122,7 @@ impl Tasks for Batch<'_> {
             machine.work(program, std::iter::empty(), |job| {
                 let evaluator = Evaluator { job, program };
                 let result = evaluator.term(&term)?;
-                evaluator.write(&result, &|_| None, width, out).map(|()| machine.heap.release(result.value))
+                evaluator.write(&result, &|_| None, width, out).map(|()| machine.spent.borrow_mut().push(result.value))
             })?;
         } else {
             match &program.image.outputs[task] {

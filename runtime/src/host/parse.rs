@@ -245,6 +245,7 @@ impl<'p, 't> Parser<'p, 't> {
     }
 
     fn inner_type(&mut self) -> Result<Type, Error> {
+        stack::guard()?;
         self.room = self.room.checked_sub(1).ok_or_else(types::too_large)?;
         let from = if self.eat("(") {
             let inner = self.inner_type()?;

@@ -5,6 +5,7 @@ use crate::catalog::{Catalog, SortId, Type};
 use crate::control::Stop;
 use crate::image::Export;
 use crate::image::loaded::Loaded;
+use crate::stack;
 
 /// The most nodes that a type may have. It bounds every recursion on types.
 pub const LARGEST_TYPE: usize = 4096;
@@ -128,7 +129,7 @@ impl<'a> Solver<'a> {
 
     fn spend(&mut self) -> Result<(), Error> {
         self.fuel = self.fuel.checked_sub(1).ok_or_else(too_large)?;
-        Ok(())
+        Ok(stack::guard()?)
     }
 }
 
