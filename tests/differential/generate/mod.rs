@@ -42,6 +42,8 @@ struct Features {
     stuck_patterns: bool,
     non_linear: bool,
     arithmetic: bool,
+    /// Most types are enumerations.
+    finite: bool,
     /// Numerals lie near the bounds of machine words.
     huge: bool,
     /// One term is too large or too deep to become code.
@@ -64,6 +66,7 @@ impl Features {
             stuck_patterns: rng.u8(..100) < 30,
             non_linear: rng.u8(..100) < 30,
             arithmetic: rng.u8(..100) < 35,
+            finite: rng.u8(..100) < 6,
         }
     }
 }

@@ -87,7 +87,9 @@ impl Generator {
         self.sort("nat", 0, |_, own| vec![(zero, vec![]), ("s".into(), vec![own])]);
         self.sort("bool", 0, |_, _| vec![("false".into(), vec![]), ("true".into(), vec![])]);
         self.palette = vec![NAT];
-        if self.chance(40) {
+        if self.features.finite {
+            self.palette = vec![BOOL];
+        } else if self.chance(40) {
             self.palette.push(BOOL);
         }
         for _ in 0..self.rng.usize(usize::from(!self.features.arithmetic)..3) {
@@ -162,7 +164,7 @@ impl Generator {
         let mut any = [&plain[..], &[own.clone(), own.clone()]].concat();
         any.extend((self.features.higher_order && self.chance(40)).then(|| Ty::arrows(&[NAT], own.clone())));
         let (element, width) = (self.pick(&plain), self.pick(&[1, 2, 2, 2, 3, 3, 4, 18]));
-        match self.rng.usize(..12) {
+        match if self.features.finite { 5 } else { self.rng.usize(..12) } {
             0..4 => vec![vec![], vec![element, own.clone()]],
             4 => vec![vec![], vec![own.clone()]],
             5 => vec![vec![]; self.rng.usize(1..9)],
