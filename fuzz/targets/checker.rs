@@ -18,7 +18,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 fn run(file: FileId, text: &str) -> Vec<Diagnostic> {
     let (syntax, mut diagnostics) = cac_frontend::parse(file, text);
     let (signature, engine) = (&mut Signature::default(), &mut Interpreter::with_budget(CONTROL.clone(), 20_000));
-    let options = Options { strict: text.contains("--strict"), record: text.contains("--record"), rules_only: false };
+    let options =
+        Options { strict: text.contains("--strict"), record: text.contains("--record"), ..Options::default() };
     let elaborated = elaborate::elaborate(signature, &mut Scope::default(), &syntax, engine, &CONTROL, options);
     diagnostics.extend(elaborated.diagnostics);
     for item in &elaborated.items {
