@@ -36,9 +36,9 @@ pub enum Operand {
     Copy(usize),
     /// The last use of a slot, which keeps the value alive no longer.
     Take(usize),
-    /// A part of the closure in slot 0, or of one around it. A closure that needs the one around it holds it last.
+    /// A part of the closure in slot 0, or of one around it, which the parts in `via` lead to.
     Captured {
-        hops: u32,
+        via: Box<[u32]>,
         part: u32,
     },
 }

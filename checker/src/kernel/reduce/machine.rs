@@ -167,8 +167,8 @@ impl<'a> Machine<'a> {
             Operand::Take(slot) => std::mem::take(&mut self.slots[base + slot]),
             Operand::Copy(slot) => self.slots[base + slot].clone(),
             Operand::Constant(ref value) => value.clone(),
-            Operand::Captured { hops, part } => {
-                let closure = (0..hops).fold(&self.slots[base], |closure, _| closure.parts().last().unwrap_or(closure));
+            Operand::Captured { ref via, part } => {
+                let closure = via.iter().fold(&self.slots[base], |closure, &link| &closure.parts()[link as usize]);
                 closure.parts()[part as usize].clone()
             }
         }

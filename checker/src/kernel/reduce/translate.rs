@@ -50,10 +50,8 @@ struct Frame {
     slots: usize,
     /// By term and innermost binder.
     computed: FxHashMap<(Term, usize), Place>,
-    /// The part of the closure that holds each captured slot of the frame around it.
-    captures: FxHashMap<usize, u32>,
-    /// The outermost frame that this code, or code within it, reads.
-    reach: usize,
+    /// The part of the closure that holds each captured slot, by frame and slot.
+    captures: FxHashMap<(usize, usize), u32>,
 }
 
 impl<'a> Translator<'a> {
@@ -201,7 +199,7 @@ impl<'a> Translator<'a> {
     #[inline(never)]
     fn closure(&mut self, shape: Shape, domain: &Term, body: &Term) -> Result<Place, Stop> {
         let around = self.outer_frames.len();
-        self.outer_frames.push(std::mem::replace(&mut self.frame, Frame { reach: around, ..Frame::default() }));
+        self.outer_frames.push(std::mem::take(&mut self.frame));
         self.start(2);
         let domain = self.term(domain)?;
         let domain = self.finish(&domain);
@@ -212,12 +210,8 @@ impl<'a> Translator<'a> {
 
         let binder = Place::Constant(Value::Binder(Rc::new(Binder { domain, body })));
         let mut parts = vec![binder; 1 + inner.captures.len()];
-        for (slot, part) in inner.captures {
-            parts[part as usize] = Place::Slot { frame: around, slot };
-        }
-        if inner.reach < around {
-            parts.push(Place::Slot { frame: around, slot: 0 });
-            self.frame.reach = self.frame.reach.min(inner.reach);
+        for ((frame, slot), part) in inner.captures {
+            parts[part as usize] = Place::Slot { frame, slot };
         }
         Ok(self.build(shape, &parts))
     }
@@ -235,12 +229,25 @@ impl<'a> Translator<'a> {
         match *place {
             Place::Constant(ref value) => Operand::Constant(value.clone()),
             Place::Slot { frame, slot } if frame == here => Operand::Copy(slot),
-            Place::Slot { frame, slot } => {
-                self.frame.reach = self.frame.reach.min(frame);
-                let captures = &mut self.outer_frames.get_mut(frame + 1).unwrap_or(&mut self.frame).captures;
-                let next = captures.len() as u32 + 1;
-                Operand::Captured { hops: (here - frame - 1) as u32, part: *captures.entry(slot).or_insert(next) }
-            }
+            Place::Slot { frame, slot } => self.captured(frame, slot),
         }
+    }
+
+    /// A closure captures slots of the frame just around it, and reaches the others through outer closures. Its links
+    /// skip as those of a Fenwick tree do, so that the way is short under any number of binders.
+    fn captured(&mut self, frame: usize, slot: usize) -> Operand {
+        let (mut at, mut via) = (self.outer_frames.len(), Vec::new());
+        while at > frame + 1 {
+            let next = Some(at & (at - 1)).filter(|&far| far > frame).unwrap_or(at - 1);
+            via.push(self.capture(at, (next, 0)));
+            at = next;
+        }
+        Operand::Captured { via: via.into(), part: self.capture(at, (frame, slot)) }
+    }
+
+    fn capture(&mut self, holder: usize, place: (usize, usize)) -> u32 {
+        let captures = &mut self.outer_frames.get_mut(holder).unwrap_or(&mut self.frame).captures;
+        let next = captures.len() as u32 + 1;
+        *captures.entry(place).or_insert(next)
     }
 }
