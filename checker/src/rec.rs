@@ -21,12 +21,19 @@ pub struct Scope {
     variables: FxHashMap<String, (SortId, Span)>,
 }
 
-/// A closed term to evaluate.
+/// A closed term to evaluate. A file may have millions, so each stays flat until its turn.
 #[derive(Clone, Debug)]
 pub struct Goal {
-    pub term: Term,
+    postfix: Box<[Part]>,
     pub sort: SortId,
     pub span: Span,
+}
+
+/// A node of a well-sorted term.
+#[derive(Clone, Copy, Debug)]
+enum Part {
+    Symbol(SymbolId),
+    Variable(u32),
 }
 
 /// Adds `specs`, each after its imports, to `signature`. It neither proves termination nor confluence.
@@ -64,6 +71,28 @@ type Checked<T = ()> = Result<T, Box<Diagnostic>>;
 
 fn collect<T>(results: impl Iterator<Item = Checked<T>>, errors: &mut impl Extend<Box<Diagnostic>>) -> Vec<T> {
     results.filter_map(|result| result.map_err(|error| errors.extend([error])).ok()).collect()
+}
+
+impl Goal {
+    pub fn term(&self, signature: &Signature) -> Term {
+        build(signature, &self.postfix)
+    }
+}
+
+/// All occurrences of a constant are one node.
+fn build(signature: &Signature, postfix: &[Part]) -> Term {
+    let (mut terms, mut constants) = (Vec::new(), FxHashMap::default());
+    for &part in postfix {
+        let term = match part {
+            Part::Variable(index) => Term::var(index),
+            Part::Symbol(symbol) => match signature[symbol].inputs.len() {
+                0 => constants.entry(symbol).or_insert_with(|| signature.call(symbol, Vec::new(), Vec::new())).clone(),
+                arity => signature.call(symbol, Vec::new(), terms.drain(terms.len() - arity..).collect()),
+            },
+        };
+        terms.push(term);
+    }
+    terms.swap_remove(0)
 }
 
 impl Scope {
@@ -147,8 +176,9 @@ struct Reader<'a> {
     meanings: Vec<Meaning>,
     /// The variables of the current left side, in order of first occurrence.
     bound: Vec<rec::Name>,
-    /// Finished terms that wait for their parent, and the sort and head of each.
-    terms: Vec<Term>,
+    /// The term at hand, so far.
+    postfix: Vec<Part>,
+    /// The sort and the head of each finished part that waits for its parent.
     heads: Vec<(SortId, Node)>,
 }
 
@@ -161,20 +191,18 @@ struct Meaning {
     clash: Option<Span>,
     /// The position in [`Reader::bound`].
     position: Option<u32>,
-    /// All occurrences of a constant are one node.
-    constant: Option<(Term, SortId)>,
 }
 
 impl<'a> Reader<'a> {
     fn new(signature: &'a Signature, scope: &Scope, spec: &'a Spec) -> Reader<'a> {
         let meanings = spec.names.iter().map(|name| Meaning::of(signature, scope, spec.file, name)).collect();
-        Reader { signature, spec, meanings, bound: vec![], terms: vec![], heads: vec![] }
+        Reader { signature, spec, meanings, bound: vec![], postfix: vec![], heads: vec![] }
     }
 
     fn goal(&mut self, goal: &rec::Term) -> Checked<Goal> {
         self.bind(&[]);
-        let (term, sort) = self.term(goal, "a term to evaluate has no variables")?;
-        Ok(Goal { term, sort, span: goal.span })
+        let sort = self.check(goal, "a term to evaluate has no variables")?;
+        Ok(Goal { postfix: self.postfix.as_slice().into(), sort, span: goal.span })
     }
 
     fn rule(&mut self, rule: &rec::Rule) -> Checked<(SymbolId, Rule)> {
@@ -211,38 +239,39 @@ impl<'a> Reader<'a> {
     }
 
     fn term(&mut self, term: &rec::Term, unbound: &str) -> Checked<(Term, SortId)> {
-        self.terms.clear();
-        self.heads.clear();
-        for &node in self.spec.postfix(term) {
-            let (term, sort) = if node.arity == 0 { self.leaf(node, unbound)? } else { self.call(node)? };
-            self.terms.push(term);
-            self.heads.push((sort, node));
-        }
-        Ok((self.terms.swap_remove(0), self.heads[0].0))
+        let sort = self.check(term, unbound)?;
+        Ok((build(self.signature, &self.postfix), sort))
     }
 
-    fn leaf(&mut self, node: Node, unbound: &str) -> Checked<(Term, SortId)> {
-        let index = node.name.0 as usize;
-        match self.meanings[index] {
-            Meaning { constant: Some(ref constant), .. } => Ok(constant.clone()),
+    /// Fills [`Reader::postfix`].
+    fn check(&mut self, term: &rec::Term, unbound: &str) -> Checked<SortId> {
+        self.postfix.clear();
+        self.heads.clear();
+        for &node in self.spec.postfix(term) {
+            let (part, sort) = if node.arity == 0 { self.leaf(node, unbound)? } else { self.call(node)? };
+            self.postfix.push(part);
+            self.heads.push((sort, node));
+        }
+        Ok(self.heads[0].0)
+    }
+
+    fn leaf(&mut self, node: Node, unbound: &str) -> Checked<(Part, SortId)> {
+        match self.meanings[node.name.0 as usize] {
             Meaning { clash: Some(declared), .. } => {
                 let error = self.error(Code::Scope, node, "is both a constant and a variable");
                 Err(error.label(declared, "declared as a variable here").into())
             }
             Meaning { variable: Some(sort), position: Some(position), .. } => {
-                Ok((Term::var(self.bound.len() as u32 - 1 - position), sort))
+                Ok((Part::Variable(self.bound.len() as u32 - 1 - position), sort))
             }
             Meaning { variable: Some(_), .. } => {
                 Err(self.error(Code::Rule, node, "is a variable that nothing binds").note(unbound).into())
             }
-            _ => {
-                let constant = self.call(node)?;
-                Ok(self.meanings[index].constant.insert(constant).clone())
-            }
+            _ => self.call(node),
         }
     }
 
-    fn call(&mut self, node: Node) -> Checked<(Term, SortId)> {
+    fn call(&mut self, node: Node) -> Checked<(Part, SortId)> {
         let meaning = &self.meanings[node.name.0 as usize];
         let Some(symbol) = meaning.symbol else {
             let fault =
@@ -255,7 +284,7 @@ impl<'a> Reader<'a> {
             let fault = format!("takes {} argument{plural}, but is given {}", inputs.len(), node.arity);
             return Err(self.error(Code::Type, node, &fault).into());
         }
-        let first = self.terms.len() - inputs.len();
+        let first = self.heads.len() - inputs.len();
         for (input, &(sort, argument)) in inputs.iter().zip(&self.heads[first..]) {
             if sort_of(input) != sort {
                 let (found, wanted) = (&self.signature[sort].name, &self.signature[sort_of(input)].name);
@@ -264,7 +293,7 @@ impl<'a> Reader<'a> {
             }
         }
         self.heads.truncate(first);
-        Ok((self.signature.call(symbol, Vec::new(), self.terms.drain(first..).collect()), sort_of(output)))
+        Ok((Part::Symbol(symbol), sort_of(output)))
     }
 
     fn same_sort(&self, what: &str, left: (&rec::Term, SortId), right: (&rec::Term, SortId)) -> Checked {

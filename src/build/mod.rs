@@ -165,7 +165,7 @@ fn header(build: &Build, object: &Object) -> Result<Option<PathBuf>, Error> {
 fn lines(session: &Session) -> Result<Vec<Line>, Stop> {
     let signature = &session.declared.signature;
     let line = |job: &Job| match job {
-        Job::Goal(goal) => Some(Ok(Line::Rec { term: goal.term.clone(), sort: goal.sort })),
+        Job::Goal(goal) => Some(Ok(Line::Rec { term: goal.term(signature), sort: goal.sort })),
         Job::Item(Item { task: Task::Eval { term, ty }, .. }) => {
             Some(Ok(Line::Eval { term: term.clone(), ty: ty.clone() }))
         }

@@ -52,7 +52,7 @@ impl Job {
             Job::Item(Item { task: Task::Check { ty, .. }, .. }) => {
                 show::write(signature, &[], ty, Binders::Named, style, out)?
             }
-            Job::Goal(goal) => engine.write_rec(signature, &goal.term, goal.sort, out)?,
+            Job::Goal(goal) => engine.write_rec(signature, &goal.term(signature), goal.sort, out)?,
             Job::SortOf(sort, _) => out.write_all(signature[*sort].name.as_bytes())?,
         }
         out.write_all(b"\n")?;

@@ -65,7 +65,8 @@ impl Session {
         let (left, right) = (self.prepare_term(left, report)?, self.prepare_term(right, report)?);
         let error = match (&left.jobs[..], &right.jobs[..]) {
             ([Job::Goal(left)], [Job::Goal(right)]) if left.sort == right.sort => {
-                let verdict = self.engine.convert(&self.declared.signature, &[], &left.term, &right.term);
+                let signature = &self.declared.signature;
+                let verdict = self.engine.convert(signature, &[], &left.term(signature), &right.term(signature));
                 return verdict.map_err(|stop| report.stopped(&self.sources, None, &stop));
             }
             _ => Diagnostic::unplaced(Code::Type, "the two terms have different sorts"),

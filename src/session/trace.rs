@@ -5,7 +5,6 @@ use crate::files::Input;
 use crate::report::{Failure, Report};
 use cac_checker::Term;
 use cac_checker::elaborate::{Item, Task};
-use cac_checker::rec::Goal;
 use cac_checker::show::{self, Binders};
 use cac_checker::step::{Reason, step};
 use cac_runtime::catalog::Role;
@@ -20,7 +19,8 @@ impl Session {
     pub fn trace(&mut self, input: Input, report: &mut Report) -> Result<(), Failure> {
         let work = self.prepare_term(input, report)?;
         let start = work.jobs.first().and_then(|job| match job {
-            Job::Item(Item { task: Task::Eval { term, .. }, .. }) | Job::Goal(Goal { term, .. }) => Some(term.clone()),
+            Job::Item(Item { task: Task::Eval { term, .. }, .. }) => Some(term.clone()),
+            Job::Goal(goal) => Some(goal.term(&self.declared.signature)),
             _ => None,
         });
         self.perform(work, super::Mode::Check, report)?;

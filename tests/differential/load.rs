@@ -49,7 +49,7 @@ impl Loaded {
         };
         let (spec, diagnostics) = cac_frontend::rec::parse_goal(FileId::default(), text);
         accept(text, &diagnostics)?;
-        Ok(scope.goals(&self.signature, &spec).map_err(|error| error.message)?.remove(0).term)
+        Ok(scope.goals(&self.signature, &spec).map_err(|error| error.message)?.remove(0).term(&self.signature))
     }
 
     fn elaborate(&mut self, text: &str, (file, diagnostics): (File, Vec<Diagnostic>)) -> Checked<Vec<Goal>> {
@@ -73,10 +73,10 @@ impl Loaded {
         accept(text, &diagnostics)?;
         let (scope, goals) = rec::check(&mut self.signature, &[spec]).map_err(|errors| describe(text, &errors[0]))?;
         self.specification = Some(scope);
-        let typed = |rec::Goal { term, sort, span }| Goal {
-            term,
-            ty: Term::new(Kind::Sort(sort, Box::default())),
-            line: line(text, span),
+        let typed = |goal: rec::Goal| Goal {
+            term: goal.term(&self.signature),
+            ty: Term::new(Kind::Sort(goal.sort, Box::default())),
+            line: line(text, goal.span),
         };
         Ok(goals.into_iter().map(typed).collect())
     }
