@@ -106,7 +106,8 @@ impl Elaborator<'_> {
         self.record(at.name, ty, signature[global].span);
         let notation = signature.notations.get(&Head::Global(global)).filter(|_| !explicit);
         let implicit = notation.map_or(&[][..], |notation| &notation.implicit);
-        self.apply(Typed { term: Term::new(Kind::Global(global)), ty }, implicit, at)
+        let term = self.shared.recent.intern(Term::new(Kind::Global(global)));
+        self.apply(Typed { term, ty }, implicit, at)
     }
 
     /// Applies `function`, whose first parameters are `implicit` or not, to the arguments of `at`.

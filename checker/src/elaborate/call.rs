@@ -100,7 +100,8 @@ impl Elaborator<'_> {
         all.extend(args.into_iter().flatten().chain((0..missing.len() as u32).rev().map(Term::var)));
         self.leave(mark);
         self.refuse_kinds(symbol, &values, at.span)?;
-        let found = Typed { term: lambdas(&missing, self.shared.intern(self.signature.call(id, types, all))), ty };
+        let found =
+            Typed { term: lambdas(&missing, self.shared.recent.intern(self.signature.call(id, types, all))), ty };
         match extra {
             [] => self.confirm(outcome, found, at.expect, at.span),
             _ => self.apply(found, &[], Use { arguments: extra, ..at }),
@@ -147,7 +148,7 @@ impl Elaborator<'_> {
                 Some(value) => (self.quote(value)?, value),
                 None => self.unknown(None, at.name, "the type parameter", Some(name.as_str().into())),
             };
-            instance.0.push(self.shared.intern(term));
+            instance.0.push(self.shared.recent.intern(term));
             instance.1.push(value);
         }
         Ok(instance)

@@ -294,7 +294,7 @@ impl<'a> Elaborator<'a> {
         if !self.holes.is_empty() {
             return Err(Failure::Silent);
         }
-        let mut zonk = Zonk::default();
+        let mut zonk = Zonk::sharing(&mut self.shared.recent);
         let mut results = terms.map(|(term, _)| term.clone());
         for (result, (term, depth)) in results.iter_mut().zip(terms) {
             *result = zonk.term(&self.solver, term, depth)?;
@@ -303,11 +303,11 @@ impl<'a> Elaborator<'a> {
             let blocked = self.constraints.first().map(|constraint| (constraint.found.ty, constraint.expected));
             return Err(self.uninferred(purpose, blocked));
         }
-        for Constraint { found, expected } in std::mem::take(&mut self.constraints) {
-            self.suspect(&found, expected);
+        for Constraint { found, expected: at } in self.constraints.drain(..) {
+            self.suspects.push((Suspect { term: found.term, span: at.span }, self.solver.depth(at.context)));
         }
-        let mut suspects = Vec::new();
-        for (suspect, depth) in std::mem::take(&mut self.suspects) {
+        let mut suspects = Vec::with_capacity(self.suspects.len());
+        for (suspect, depth) in self.suspects.drain(..) {
             suspects.push(Suspect { term: zonk.term(&self.solver, &suspect.term, depth)?, ..suspect });
         }
         Ok((results, suspects.into()))

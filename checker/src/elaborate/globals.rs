@@ -146,7 +146,7 @@ impl Elaborator<'_> {
         self.settle()?;
         let ty = self.quote(found.ty)?;
         let ([term, ty], suspects) = self.finish([(&found.term, 0), (&ty, 0)])?;
-        let ty = self.shared.intern(ty);
+        let ty = self.shared.recent.intern(ty);
         Ok(self.propose(task(term, ty), suspects))
     }
 
@@ -156,7 +156,7 @@ impl Elaborator<'_> {
         self.settle()?;
         let ty = self.quote(left.ty)?;
         let ([left, right, ty], suspects) = self.finish([(&left.term, 0), (&right, 0), (&ty, 0)])?;
-        let ty = self.shared.intern(ty);
+        let ty = self.shared.recent.intern(ty);
         Ok(self.propose(Task::Assert { left, right, ty, equal }, suspects))
     }
 

@@ -89,7 +89,10 @@ impl Elaborator<'_> {
             let message = "a numeral needs a sort such as `sort nat := 0 | s(nat)`, and none is declared";
             return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
         };
-        Ok(Typed { term: self.shared.intern(term), ty: self.solver.algebraic(&Type::Sort(sort, Vec::new()), &[]) })
+        Ok(Typed {
+            term: self.shared.recent.intern(term),
+            ty: self.solver.algebraic(&Type::Sort(sort, Vec::new()), &[]),
+        })
     }
 
     #[inline(never)]

@@ -16,6 +16,7 @@ mod literal;
 mod message;
 mod names;
 mod operators;
+mod recent;
 mod rule;
 mod scope;
 mod session;

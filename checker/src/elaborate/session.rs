@@ -2,6 +2,7 @@
 
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Proposal};
 use super::item::{rejection, stopped};
+use super::recent::Recent;
 use super::scope::{Found, Operator, describe, overload};
 use super::solver::LocalId;
 use super::{Elaborated, Options, Scope};
@@ -56,26 +57,7 @@ pub(super) struct Shared {
     pub broken_operators: FxHashSet<Arc<str>>,
     /// The normal forms that an engine was asked for.
     pub computed: FxHashMap<Term, Term>,
-    recent: FxHashSet<Term>,
-}
-
-impl Shared {
-    /// Shares the small closed terms that were met lately, which are most of the nodes of a file of goals.
-    pub fn intern(&mut self, term: Term) -> Term {
-        const LARGEST: u32 = 7;
-        const MOST: usize = 1 << 14;
-        if term.size() > LARGEST || term.loose() > 0 {
-            return term;
-        }
-        if let Some(known) = self.recent.get(&term) {
-            return known.clone();
-        }
-        if self.recent.len() == MOST {
-            self.recent.clear();
-        }
-        self.recent.insert(term.clone());
-        term
-    }
+    pub recent: Recent,
 }
 
 impl<'a> Session<'a> {

@@ -1,6 +1,7 @@
 //! Replacing the solved unknowns of a term by their solutions.
 
 use super::{MetaId, Purpose, Solver, has_unknowns};
+use crate::elaborate::recent::Recent;
 use crate::kernel::substitute::{instantiate, shift, with_children};
 use crate::{Kind, Term};
 use cac_runtime::control::Stop;
@@ -9,15 +10,21 @@ use rustc_hash::FxHashMap;
 
 /// One pass over the terms of a declaration. A shared node gives a shared result.
 #[derive(Default)]
-pub struct Zonk {
+pub struct Zonk<'a> {
     /// The first unknown met that has no solution. Each one becomes the variable just outside the context.
     pub unsolved: Option<Purpose>,
+    recent: Option<&'a mut Recent>,
     solutions: FxHashMap<MetaId, Term>,
     /// By address and depth. The original is kept, so that its address is not used again.
     seen: FxHashMap<(usize, u32), (Term, Term)>,
 }
 
-impl Zonk {
+impl<'a> Zonk<'a> {
+    /// For terms that are kept.
+    pub fn sharing(recent: &'a mut Recent) -> Zonk<'a> {
+        Zonk { recent: Some(recent), ..Zonk::default() }
+    }
+
     /// `term` lies under `depth` binders.
     pub fn term(&mut self, solver: &Solver, term: &Term, depth: u32) -> Result<Term, Stop> {
         if !has_unknowns(term) {
@@ -46,9 +53,14 @@ impl Zonk {
         let home = solver.depth(meta.context);
         if !self.solutions.contains_key(&id) {
             let solution = self.term(solver, solution, home)?;
+            let solution = self.share(solution);
             self.solutions.insert(id, solution);
         }
         Ok(shift(&self.solutions[&id], depth - home))
+    }
+
+    fn share(&mut self, term: Term) -> Term {
+        if let Some(recent) = &mut self.recent { recent.intern(term) } else { term }
     }
 
     fn rebuild(&mut self, solver: &Solver, term: &Term, depth: u32) -> Result<Term, Stop> {
@@ -77,7 +89,8 @@ impl Zonk {
                 Kind::App(..) if has_unknowns(function) => self.children(solver, function, depth)?,
                 _ => self.term(solver, function, depth)?,
             };
-            return Ok(Term::app(function, self.term(solver, argument, depth)?));
+            let argument = self.term(solver, argument, depth)?;
+            return Ok(self.share(Term::app(function, argument)));
         }
         let mut parts = Vec::new();
         for (child, binders) in term.kind().children() {
