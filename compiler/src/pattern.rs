@@ -104,7 +104,8 @@ impl Patterns {
         for rule in &declared.rules {
             if rule.left.iter().any(|argument| argument.size() > LARGEST_LEFT_SIDE) {
                 let name = &declared.name;
-                return Err(Stop::Size(format!("a left side of `{name}` has more than {LARGEST_LEFT_SIDE} nodes")));
+                let cause = format!("a pattern of `{name}` has more than {LARGEST_LEFT_SIDE} nodes");
+                return Err(Stop::Size(format!("{cause}, so only `--engine interp` can run it")));
             }
             let (first, left) =
                 (patterns.patterns.len(), Left { variables: vec![None; rule.variables.len()], ..Left::default() });

@@ -25,8 +25,9 @@ pub fn count_references(compiler: &Compiler, instance: Instance) -> Function {
     let modes = function.params.iter().zip(&convention.borrowed);
     let owned =
         modes.filter(|&(&param, &borrowed)| (instance.consuming || !borrowed) && function.vars.rep(param) != Rep::Word);
-    let state = State { owned: owned.map(|mode| *mode.0).collect(), cells: Vec::new(), tokens: Vec::new() };
-    let mut counter = Counter { compiler, instance, vars: function.vars.clone(), labels: FxHashMap::default() };
+    let state = State { owned: owned.map(|mode| *mode.0).collect(), tokens: Vec::new() };
+    let (labels, cells, holders) = Default::default();
+    let mut counter = Counter { compiler, instance, vars: function.vars.clone(), labels, cells, holders };
     let body = counter.block(&function.body, state);
     Function { params: function.params.clone(), vars: counter.vars, body }
 }
@@ -36,6 +37,10 @@ struct Counter<'a, 's> {
     instance: Instance,
     vars: Vars,
     labels: FxHashMap<Var, Label>,
+    /// Each match of a variable on the way to the block at hand, the last one last.
+    cells: FxHashMap<Var, Vec<Cell>>,
+    /// The cell that each field of those was read from.
+    holders: FxHashMap<Var, Var>,
 }
 
 /// What a handler expects.
@@ -51,8 +56,6 @@ struct Label {
 struct State {
     /// The variables that hold one reference each.
     owned: VarSet,
-    /// The cells that have been matched.
-    cells: Vec<Cell>,
     /// The cells that are free to be reused, with what they last held.
     tokens: Vec<Cell>,
 }
@@ -79,10 +82,6 @@ struct Cursor<'b> {
 impl Cursor<'_> {
     fn is_used_from(&self, var: Var, position: usize) -> bool {
         self.last_use.get(&var).is_some_and(|&last| last >= position)
-    }
-
-    fn fields(&self, var: Var) -> impl Iterator<Item = Var> {
-        self.state.cells.iter().filter(move |cell| cell.var == var).flat_map(|cell| cell.fields.iter().copied())
     }
 }
 
@@ -181,7 +180,11 @@ impl Counter<'_, '_> {
                 && !cursor.state.owned.contains(&field)
                 && (wanted(cursor, field) || !self.dependants(cursor, field, wanted).is_empty())
         };
-        cursor.fields(var).filter(depends).collect()
+        self.matches(var).iter().flat_map(|cell| cell.fields.iter().copied()).filter(depends).collect()
+    }
+
+    fn matches(&self, var: Var) -> &[Cell] {
+        self.cells.get(&var).map_or(&[], Vec::as_slice)
     }
 
     /// Gives up every reference that is not used from here on.
@@ -191,7 +194,7 @@ impl Counter<'_, '_> {
             let kept = self.dependants(cursor, var, &is_live);
             cursor.state.owned.remove(&var);
             cursor.state.owned.extend(&kept);
-            let Some(cell) = cursor.state.cells.iter().rev().find(|cell| cell.var == var).cloned() else {
+            let Some(cell) = self.matches(var).last().cloned() else {
                 self.effect(cursor, Op::Release, var);
                 continue;
             };
@@ -321,18 +324,16 @@ impl Counter<'_, '_> {
 
     /// Whether this function's own references are what keeps the variable alive.
     fn is_held(&self, cursor: &Cursor, var: Var) -> bool {
-        self.vars.rep(var) != Rep::Word && self.ancestry(cursor, var).any(|var| cursor.state.owned.contains(&var))
+        self.vars.rep(var) != Rep::Word && self.ancestry(var).any(|var| cursor.state.owned.contains(&var))
     }
 
     /// The variable, the cell that it is a field of, and so on.
-    fn ancestry(&self, cursor: &Cursor, var: Var) -> impl Iterator<Item = Var> {
-        std::iter::successors(Some(var), |var| {
-            cursor.state.cells.iter().find(|cell| cell.fields.contains(var)).map(|cell| cell.var)
-        })
+    fn ancestry(&self, var: Var) -> impl Iterator<Item = Var> {
+        std::iter::successors(Some(var), |var| self.holders.get(var).copied())
     }
 
     fn case(&mut self, cursor: &mut Cursor, case: &Case) -> End {
-        let is_matched = |var: Var| cursor.state.cells.iter().any(|cell| cell.var == var);
+        let is_matched = |var: Var| !self.matches(var).is_empty();
         let dead = cursor
             .state
             .owned
@@ -346,18 +347,29 @@ impl Counter<'_, '_> {
         let mut arms = Vec::with_capacity(case.arms.len());
         for arm in &case.arms {
             let mut state = cursor.state.clone();
-            match (arm.test, case.subject.var()) {
-                (Test::Word(_), Some(var)) => drop(state.owned.remove(&var)),
-                (Test::Cell(tag), Some(var)) => state.cells.push(Cell { var, tag, fields: arm.fields[..].into() }),
-                _ => {}
-            }
-            arms.push(crate::ir::Arm {
-                test: arm.test,
-                fields: arm.fields.clone(),
-                body: self.block(&arm.body, state),
-            });
+            let body = match (arm.test, case.subject.var()) {
+                (Test::Cell(tag), Some(var)) => {
+                    self.inside(Cell { var, tag, fields: arm.fields[..].into() }, &arm.body, state)
+                }
+                (Test::Word(_), Some(var)) => {
+                    state.owned.remove(&var);
+                    self.block(&arm.body, state)
+                }
+                _ => self.block(&arm.body, state),
+            };
+            arms.push(crate::ir::Arm { test: arm.test, fields: arm.fields.clone(), body });
         }
         End::Case(Case { subject: case.subject, arms })
+    }
+
+    /// Rewrites the body of an arm that has matched `cell`.
+    fn inside(&mut self, cell: Cell, body: &Block, state: State) -> Block {
+        self.holders.extend(cell.fields.iter().map(|&field| (field, cell.var)));
+        self.cells.entry(cell.var).or_default().push(cell.clone());
+        let body = self.block(body, state);
+        self.cells.entry(cell.var).or_default().pop();
+        cell.fields.iter().for_each(|field| _ = self.holders.remove(field));
+        body
     }
 
     /// The handler owns what it uses, unless that lies in something else that it owns, or is borrowed from outside.
@@ -371,7 +383,7 @@ impl Counter<'_, '_> {
             sizes |= outer.makes;
         }
         let is_topmost = |var: Var| {
-            let holders = self.ancestry(cursor, var).skip(1).take_while(|_| !cursor.state.owned.contains(&var));
+            let holders = self.ancestry(var).skip(1).take_while(|_| !cursor.state.owned.contains(&var));
             !holders.filter(|&holder| self.is_held(cursor, holder)).any(|holder| live.contains(&holder))
         };
         let owned: VarSet = live.iter().copied().filter(|&var| self.is_held(cursor, var) && is_topmost(var)).collect();

@@ -18,6 +18,9 @@ const LARGEST_COPY: usize = 24;
 /// A recursive call goes into this many branches even if all need it, since it may become a loop in each.
 const MOST_RECURSIVE_COPIES: usize = 4;
 
+/// A longer run of bindings stays flat. Nesting each in the next would pass over all of them again at every level.
+const LONGEST_NESTED: usize = 200;
+
 const LEAST_ALLOWANCE: usize = 200;
 
 /// The function must be annotated.
@@ -105,7 +108,7 @@ impl Sinker<'_, '_> {
 
 /// Moves each binding that only one inner block needs into that block, whose size then tells what a copy costs.
 fn nest(block: &mut Block) {
-    if block.inner_mut().next().is_none() {
+    if block.lets.len() > LONGEST_NESTED || block.inner_mut().next().is_none() {
         return;
     }
     // For each variable that is needed: the one staying binding that uses it, if there is only one.
