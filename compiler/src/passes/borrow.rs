@@ -17,6 +17,8 @@ use rustc_hash::FxHashMap;
 
 /// A recipe passes the modes of this many parameters.
 const MOST_BORROWED: usize = 64;
+/// Of the cells that one path opens, the first this many are candidates for reuse.
+const MOST_MATCHED: usize = 64;
 
 pub fn infer(compiler: &Compiler, group: &[FnId], functions: &[Function]) -> Vec<Vec<bool>> {
     let is_fixed = |id: FnId| has_closure_convention(&compiler[id].key) || matches!(compiler[id].key, Key::Release(_));
@@ -108,7 +110,7 @@ impl Scan<'_, '_> {
                         param.iter().flat_map(|&at| arm.fields.iter().map(move |&field| (field, Origin::Inside(at)))),
                     );
                     let matched = param.map(|param| Matched { subject: case.subject, size: arm.fields.len(), param });
-                    self.block(&arm.body, cells.iter().copied().chain(matched).collect());
+                    self.block(&arm.body, cells.iter().copied().chain(matched).take(MOST_MATCHED).collect());
                 }
             }
             End::Join(join) => {
