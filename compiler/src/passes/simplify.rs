@@ -19,6 +19,9 @@ use cac_runtime::stack;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
+/// Inlining stops after this many bindings in a row, as later passes look at all that follows each branch.
+const LONGEST_RUN: usize = 400;
+
 /// A recursive function that may be inlined.
 pub enum Unfold {
     /// Its first call, whatever its size.
@@ -349,7 +352,7 @@ impl Simplifier<'_, '_> {
             return self.operation(Op::Lookup(table), args.to_vec(), Rep::Word, lets).map(Some);
         }
         let is_forced = self.unfolds.take_if(|unfolds| matches!(unfolds, Unfold::Once(once) if *once == id)).is_some();
-        if is_forced || site.is_worth_inlining(id, &callee, args) {
+        if is_forced || lets.len() < LONGEST_RUN && site.is_worth_inlining(id, &callee, args) {
             (self.size, self.depth, self.inlined) = (self.size + callee.size, self.depth + 1, true);
             let end = self.flow(&callee.function.body, &mut Frame::new(&callee.function, args), lets)?;
             self.depth -= 1;
