@@ -1,5 +1,7 @@
 //! An object module that also keeps each function and datum as it is before relocation.
 
+#![expect(clippy::result_large_err, reason = "the error is that of Cranelift's trait")]
+
 use super::Target;
 use crate::emit::{self, fault};
 use cac_runtime::coded;
