@@ -83,7 +83,7 @@ fn a_condition_that_two_rules_share_is_evaluated_once() {
     let mut signature = Signature::default();
     let (_, goals) = crate::rec::check(&mut signature, &[spec]).unwrap();
     let mut engine = Interpreter::with_budget(Control::new(None), 1000);
-    assert_eq!(normal_form(&mut engine, &signature, &goals[0].term).unwrap(), "s(z)");
+    assert_eq!(normal_form(&mut engine, &signature, &goals[0].term(&signature)).unwrap(), "s(z)");
 }
 
 #[test]
