@@ -19,7 +19,7 @@ const MOST_STEPS: u64 = 3000;
 const LARGEST_RESULT: u32 = 600;
 /// The naive rewriter repeats the goals of at most this many steps.
 const MOST_NAIVE_STEPS: u64 = 25;
-/// Its time is exponential in the nesting of stuck calls that have conditional rules.
+/// Its time is exponential in the nesting of calls that have conditional rules, in a term or through conditions.
 const DEEPEST_CONDITIONS: usize = 2;
 
 /// The first line of a failure is its kind, which shrinking keeps.
@@ -90,7 +90,9 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts
         let Kind::Call { symbol, .. } = term.kind() else { return inner };
         inner + usize::from(signature[*symbol].rules.iter().any(|rule| !rule.conditions.is_empty()))
     }
-    if conditional_depth(signature, normal) > DEEPEST_CONDITIONS {
+    let conditions = signature.symbols.iter().flat_map(|symbol| &symbol.rules).flat_map(|rule| &rule.conditions);
+    let nested = conditions.flat_map(|it| [&it.left, &it.right]).any(|side| conditional_depth(signature, side) > 0);
+    if conditional_depth(signature, normal) > if nested { 0 } else { DEEPEST_CONDITIONS } {
         return Ok(());
     }
     let shown = |term| show::term(signature, &[], term);
@@ -98,7 +100,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts
     if let Some(step) = step::step(signature, normal).map_err(stopped)? {
         return Err(format!("a normal form has a redex\n{}\n{:?}", shown(normal), step.reason));
     }
-    if steps > MOST_NAIVE_STEPS {
+    if steps > MOST_NAIVE_STEPS || nested {
         return Ok(());
     }
     counts.add("goals repeated by the naive rewriter", 1);

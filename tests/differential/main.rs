@@ -58,6 +58,8 @@ struct Arguments {
     file: Option<PathBuf>,
 }
 
+const HANG: &str = "a hang";
+
 struct Program {
     format: Format,
     text: String,
@@ -91,8 +93,9 @@ fn supervise(arguments: &Arguments) -> Checked {
         };
         let fails_alike =
             |program: &Program| run(program).is_err_and(|other| other.lines().next() == failure.lines().next());
-        let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
-        if arguments.shrink > 0 {
+        // Each candidate that hangs too would take the whole time limit.
+        if arguments.shrink > 0 && failure != HANG {
+            let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
             println!("{}\n{}\n", small.text, run(&small).err().unwrap_or("alone, it does not fail".into()));
         }
         (seed, failures) = (seed + 1, failures + 1);
@@ -128,7 +131,7 @@ fn watch(arguments: &Arguments, seed: &mut u64, file: Option<&Path>, counts: &mu
     match status.code() {
         Some(0) => Ok(()),
         Some(1) => Err(message.trim().into()),
-        _ if hung => Err("a hang".into()),
+        _ if hung => Err(HANG.into()),
         _ => Err(format!("a crash\n{status}\n{}", message.trim())),
     }
 }

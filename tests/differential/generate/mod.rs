@@ -4,6 +4,7 @@
 //! call or stands in parentheses, which is all that the shrinker knows of the syntax.
 
 mod arithmetic;
+mod digits;
 mod goals;
 mod rules;
 mod terms;
@@ -90,6 +91,8 @@ struct Generator {
     /// The number of type variables in scope.
     params: usize,
     recursion: Option<Recursion>,
+    /// The compound terms made so far.
+    spent: usize,
     /// The term at hand is no part of a rule.
     in_goal: bool,
 }

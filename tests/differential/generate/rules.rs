@@ -36,7 +36,8 @@ impl Generator {
             match self.rng.usize(..100) {
                 0 => self.sparse_matrix(),
                 1..7 => self.table(),
-                7..20 => self.group(2),
+                7..11 => self.digit_loop(),
+                11..24 => self.group(2),
                 _ => self.group(1),
             }
         }

@@ -6,11 +6,15 @@ use super::{Generator, RARE, Typed, apply, call, successors};
 /// Each lies just under a bound of some machine representation.
 const HUGE: [u128; 6] = [(1 << 31) - 2, (1 << 32) - 2, (1 << 62) - 2, (1 << 63) - 3, (1 << 63) - 3, (1 << 64) - 2];
 
+/// Past this many compound terms in a program, the rest are as small as can be.
+const MOST_TERMS: usize = 300;
+
 impl Generator {
     pub fn term(&mut self, ty: &Ty, depth: usize) -> String {
-        if depth == 0 {
+        if depth == 0 || self.spent > MOST_TERMS {
             return self.leaf(ty);
         }
+        self.spent += 1;
         let (higher_order, inner) = (self.features.higher_order, depth - 1);
         let attempt = |this: &mut Self| match this.rng.usize(..32) {
             0..5 => this.variable(ty, inner),
@@ -38,11 +42,12 @@ impl Generator {
             _ if *ty == NAT => self.random_numeral(),
             Ty::Sort(..) if depth > 0 => {
                 let mut constructors = self.constructors(ty);
-                if constructors.len() > 1 && self.chance(60) {
+                if constructors.len() > 1 && self.chance(70) {
                     constructors.remove(0);
                 }
                 let Profile { name, inputs, .. } = self.pick(&constructors);
-                call(&name, &inputs.iter().map(|input| self.value(input, depth - 1)).collect::<Vec<_>>())
+                let depth = depth - usize::from(inputs.len() > 1 || self.chance(50));
+                call(&name, &inputs.iter().map(|input| self.value(input, depth)).collect::<Vec<_>>())
             }
             Ty::Arrow(..) => self.introduction(ty, 2).unwrap_or_else(|| self.leaf(ty)),
             _ => self.constant(ty),
@@ -63,7 +68,7 @@ impl Generator {
     }
 
     pub fn random_numeral(&mut self) -> String {
-        if self.features.huge && self.chance(25) {
+        if self.features.huge && self.chance(35) {
             return (self.pick(&HUGE) + self.rng.u128(..4)).to_string();
         }
         let number = self.pick(&[0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 11]);

@@ -9,6 +9,9 @@ pub enum Ty {
     Param(usize),
 }
 
+/// More fields than the compiler reuses a cell of.
+const WIDE: usize = 18;
+
 pub const NAT: Ty = Ty::Sort(0, Vec::new());
 pub const BOOL: Ty = Ty::Sort(1, Vec::new());
 
@@ -163,11 +166,12 @@ impl Generator {
         plain.extend((self.features.higher_order && self.chance(20)).then(|| Ty::arrows(&[NAT], NAT)));
         let mut any = [&plain[..], &[own.clone(), own.clone()]].concat();
         any.extend((self.features.higher_order && self.chance(40)).then(|| Ty::arrows(&[NAT], own.clone())));
-        let (element, width) = (self.pick(&plain), self.pick(&[1, 2, 2, 2, 3, 3, 4, 18]));
+        let (element, width) = (self.pick(&plain), self.pick(&[1, 2, 2, 2, 3, 3, 4]));
         match if self.features.finite { 5 } else { self.rng.usize(..12) } {
             0..4 => vec![vec![], vec![element, own.clone()]],
             4 => vec![vec![], vec![own.clone()]],
             5 => vec![vec![]; self.rng.usize(1..9)],
+            6 if self.chance(15) => vec![(0..WIDE).map(|_| self.pick(&[NAT, BOOL])).collect()],
             6 => vec![(0..width).map(|_| self.pick(&plain)).collect()],
             _ => {
                 let mut shapes = vec![if self.chance(60) { vec![] } else { vec![element] }];
@@ -179,7 +183,7 @@ impl Generator {
         }
     }
 
-    fn sort(&mut self, name: &str, params: usize, shapes: impl FnOnce(&mut Self, Ty) -> Vec<(String, Vec<Ty>)>) {
+    pub fn sort(&mut self, name: &str, params: usize, shapes: impl FnOnce(&mut Self, Ty) -> Vec<(String, Vec<Ty>)>) {
         let own = Ty::Sort(self.sorts.len(), Ty::params(params));
         let shapes = shapes(self, own.clone()).into_iter();
         let constructors = shapes.map(|(name, fields)| Profile::new(name, params, fields, own.clone())).collect();
