@@ -58,13 +58,15 @@ pub fn with_arithmetic(
     Ok(block)
 }
 
-/// An argument that the polynomial lacks is multiplied by zero: if it were stuck, so might the call be.
+/// The closed world multiplies an argument that the polynomial lacks by zero: if it were stuck, so might the call be.
+/// General code has tested each argument already.
 fn evaluate(lowering: &mut Lowering, polynomial: &Polynomial, args: &[Atom]) -> Block {
     let (rep, mut lets): (Rep, Vec<Let>) = (lowering.numeral_rep(), Vec::new());
     let lacking =
         (0..args.len() as u32).filter(|variable| polynomial.0.keys().all(|monomial| !monomial.contains(variable)));
     let mut monomials: Vec<(Vec<u32>, u64)> = polynomial.0.clone().into_iter().collect();
-    monomials.extend(lacking.map(|variable| (vec![variable], 0)));
+    let is_closed = lowering.world == World::Closed;
+    monomials.extend(lacking.filter(|_| is_closed).map(|variable| (vec![variable], 0)));
     let mut combine = |op: Op, operands: Vec<Atom>| {
         operands
             .into_iter()
@@ -78,6 +80,7 @@ fn evaluate(lowering: &mut Lowering, polynomial: &Polynomial, args: &[Atom]) -> 
     let mut products: Vec<Atom> = monomials.iter().rev().map(product).collect();
     if let [only] = products[..]
         && args.contains(&only)
+        && is_closed
     {
         products.push(Atom::numeral(0));
     }
