@@ -17,8 +17,9 @@ use std::sync::Arc;
 /// A goal is left out if the interpreter needs more steps, or if its normal form has more nodes.
 const MOST_STEPS: u64 = 3000;
 const LARGEST_RESULT: u32 = 600;
-/// The naive rewriter repeats the goals of at most this many steps.
+/// The naive rewriter repeats the goals of at most this many steps and nodes.
 const MOST_NAIVE_STEPS: u64 = 25;
+const LARGEST_NAIVE_GOAL: u32 = 150;
 /// Its time is exponential in the nesting of calls that have conditional rules, in a term or through conditions.
 const DEEPEST_CONDITIONS: usize = 2;
 
@@ -100,7 +101,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts
     if let Some(step) = step::step(signature, normal).map_err(stopped)? {
         return Err(format!("a normal form has a redex\n{}\n{:?}", shown(normal), step.reason));
     }
-    if steps > MOST_NAIVE_STEPS || nested {
+    if steps > MOST_NAIVE_STEPS || goal.term.size() > LARGEST_NAIVE_GOAL || nested {
         return Ok(());
     }
     counts.add("goals repeated by the naive rewriter", 1);

@@ -91,8 +91,7 @@ fn supervise(arguments: &Arguments) -> Checked {
         let run = |program: &Program| {
             watch(arguments, &mut { seed }, Some(&program.save(folder.path())), &mut Counts::default())
         };
-        let fails_alike =
-            |program: &Program| run(program).is_err_and(|other| other.lines().next() == failure.lines().next());
+        let fails_alike = |program: &Program| run(program).is_err_and(|other| kind(&other) == kind(&failure));
         // Each candidate that hangs too would take the whole time limit.
         if arguments.shrink > 0 && failure != HANG {
             let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
@@ -107,6 +106,11 @@ fn supervise(arguments: &Arguments) -> Checked {
     } else {
         Err("to repeat a failure, give the same options with `--seed SEED --programs 1`".into())
     }
+}
+
+/// The first line of a failure. That of a panic holds the number of a thread, which varies.
+fn kind(failure: &str) -> String {
+    failure.lines().take(1).flat_map(str::chars).filter(|c| !c.is_ascii_digit()).collect()
 }
 
 /// Runs a worker. `seed` follows it, and so ends at the program that failed.

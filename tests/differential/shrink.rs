@@ -33,7 +33,7 @@ pub fn shrink(mut program: Program, mut attempts: usize, mut fails: impl FnMut(&
     }
 }
 
-/// Each call and each text in parentheses, outer ones first.
+/// Each call and each text in parentheses that declares nothing, outer ones first.
 fn compounds(text: &str) -> Vec<Range<usize>> {
     let (mut found, mut open, mut start, mut brackets) = (Vec::new(), Vec::new(), 0, 0);
     for (at, byte) in text.bytes().enumerate() {
@@ -51,6 +51,13 @@ fn compounds(text: &str) -> Vec<Range<usize>> {
             }
         }
     }
+    let declares = |range: &Range<usize>| {
+        let line = text[..range.start].rsplit('\n').next().unwrap_or_default();
+        let is_binder =
+            text[range.clone()].split_once(" : ").is_some_and(|(name, _)| name[1..].chars().all(is_in_name));
+        is_binder || ["sort ", "fun ", "trusted "].iter().any(|word| line.starts_with(word))
+    };
+    found.retain(|range| !declares(range));
     found.sort_by_key(|range| range.start);
     found
 }
@@ -58,7 +65,11 @@ fn compounds(text: &str) -> Vec<Range<usize>> {
 /// What may stand for a compound, shortest first.
 fn parts(compound: &str) -> Vec<&str> {
     const MOST: usize = 12;
-    let inner = compounds(compound).into_iter().skip(1).take(MOST).map(|range| &compound[range]);
+    let inner = compounds(compound)
+        .into_iter()
+        .filter(|range| range.len() < compound.len())
+        .take(MOST)
+        .map(|range| &compound[range]);
     let words = compound.split(|c| !is_in_name(c)).skip(1).filter(|word| !word.is_empty()).take(MOST);
     let mut parts: Vec<&str> = words.chain(inner).chain(["0"]).collect();
     parts.sort_by_key(|part| (part.len(), *part));

@@ -70,7 +70,7 @@ impl Generator {
         for ty in profile.inputs.iter().map(|input| input.instantiate(&types)).chain(extra) {
             let text = self.value(&ty, 3);
             arguments.push(text.clone());
-            self.scope.push(Typed { text, ty });
+            self.remember(&text, &ty);
         }
         self.use_of(profile, &types, &arguments)
     }

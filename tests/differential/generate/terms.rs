@@ -28,10 +28,17 @@ impl Generator {
             _ => None,
         };
         let Some(text) = (0..4).find_map(|_| attempt(self)) else { return self.leaf(ty) };
-        if text.len() < 80 && self.chance(50) {
-            self.scope.push(Typed { text: text.clone(), ty: ty.clone() });
+        if self.chance(50) {
+            self.remember(&text, ty);
         }
         text
+    }
+
+    /// Lets a short term be repeated. Repeats of long ones would grow exponentially.
+    pub fn remember(&mut self, text: &str, ty: &Ty) {
+        if text.len() < 80 {
+            self.scope.push(Typed { text: text.into(), ty: ty.clone() });
+        }
     }
 
     /// Constructors, with now and then something in scope or a call.
