@@ -73,8 +73,11 @@ enum Format {
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
+    if arguments.print {
+        print!("{}", generate::program(arguments.seed).text);
+        return ExitCode::SUCCESS;
+    }
     let outcome = match arguments.work_from {
-        _ if arguments.print => Ok(print!("{}", generate::program(arguments.seed).text)),
         Some(first) => work(&arguments, first),
         None => supervise(&arguments),
     };

@@ -62,6 +62,9 @@ struct Simplifier<'a, 's> {
 struct Frame<'f> {
     vars: &'f Vars,
     atoms: Vec<Atom>,
+    /// What each assignment replaced. Sinking binds one variable in both parts of a join, so a handler that is copied
+    /// to its jump can hide a binding that a later branch still needs.
+    hidden: Vec<(Var, Atom)>,
     jumps: FxHashMap<Var, usize>,
     targets: FxHashMap<Var, Target<'f>>,
 }
@@ -85,20 +88,28 @@ impl<'f> Frame<'f> {
             }
         });
         let atoms = vec![Atom::UNIT; function.vars.count()];
-        let mut frame = Frame { vars: &function.vars, atoms, jumps, targets: FxHashMap::default() };
+        let mut frame = Frame { vars: &function.vars, atoms, hidden: Vec::new(), jumps, targets: FxHashMap::default() };
         frame.assign(&function.params, args);
         frame
     }
 
     fn assign(&mut self, vars: &[Var], values: &[Atom]) {
-        vars.iter().zip(values).for_each(|(var, &value)| self.atoms[var.0 as usize] = value);
+        for (&var, &value) in vars.iter().zip(values) {
+            self.hidden.push((var, std::mem::replace(&mut self.atoms[var.0 as usize], value)));
+        }
+    }
+
+    /// Undoes all but the first `count` assignments.
+    fn restore(&mut self, count: usize) {
+        self.hidden.drain(count..).rev().for_each(|(var, before)| self.atoms[var.0 as usize] = before);
     }
 }
 
 impl Simplifier<'_, '_> {
     fn block<'f>(&mut self, block: &'f Block, frame: &mut Frame<'f>) -> Result<Block, Stop> {
-        let (mark, mut lets) = (self.facts.mark(), Vec::new());
+        let (mark, assigned, mut lets) = (self.facts.mark(), frame.hidden.len(), Vec::new());
         let mut end = self.flow(block, frame, &mut lets)?;
+        frame.restore(assigned);
         self.facts.forget_since(mark);
         if let End::Return(result) = end
             && let Some(Let { expr: Expr::Block(last), .. }) =
@@ -115,13 +126,14 @@ impl Simplifier<'_, '_> {
         stack::guard()?;
         for binding in &block.lets {
             let rep = frame.vars.rep(binding.var);
-            frame.atoms[binding.var.0 as usize] = match &binding.expr {
+            let value = match &binding.expr {
                 Expr::Op(op, args) => self.operation(*op, self.atoms(args, frame), rep, lets)?,
                 Expr::Block(inner) => {
                     let end = self.flow(inner, frame, lets)?;
                     self.value_of(end, rep, lets)
                 }
             };
+            frame.assign(&[binding.var], &[value]);
         }
         match &block.end {
             End::Return(atom) => Ok(End::Return(self.atom(*atom, frame))),
