@@ -44,6 +44,8 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     let (mut loaded, goals) = Loaded::new(program, control)?;
     counts.add(if program.format == Format::Cac { "programs, .cac" } else { "programs, .rec" }, 1);
     let (mut interpreter, mut expected, mut left_out) = (Interpreter::new(Arc::clone(control)), Vec::new(), Vec::new());
+    // The naive rewriter normalises abstractions that the interpreter never opens, and could count down such a numeral.
+    let has_huge_numeral = program.text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > 6);
     for goal in goals {
         let (line, before) = (goal.line, interpreter.steps());
         interpreter.set_budget(Some(MOST_STEPS));
@@ -53,7 +55,8 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
         match outcome {
             Ok(normal) if normal.size() <= LARGEST_RESULT => {
                 let place = |failure| format!("{failure}\nline {line}");
-                rewrite(&loaded.signature, &goal, &normal, steps, counts).map_err(place)?;
+                let is_short = steps <= MOST_NAIVE_STEPS && goal.term.size() <= LARGEST_NAIVE_GOAL && !has_huge_numeral;
+                rewrite(&loaded.signature, &goal, &normal, is_short, counts).map_err(place)?;
                 expected.push(examine(&mut loaded, &mut interpreter, goal, normal).map_err(place)?);
             }
             Ok(_) | Err(Stop::Steps) => left_out.push(line),
@@ -85,7 +88,7 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
 }
 
 /// The naive rewriter finds no redex in a normal form, and reaches that of a short goal.
-fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts: &mut Counts) -> Checked {
+fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, counts: &mut Counts) -> Checked {
     fn conditional_depth(signature: &Signature, term: &Term) -> usize {
         let inner = term.kind().children().map(|(child, _)| conditional_depth(signature, child)).max().unwrap_or(0);
         let Kind::Call { symbol, .. } = term.kind() else { return inner };
@@ -101,7 +104,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, steps: u64, counts
     if let Some(step) = step::step(signature, normal).map_err(stopped)? {
         return Err(format!("a normal form has a redex\n{}\n{:?}", shown(normal), step.reason));
     }
-    if steps > MOST_NAIVE_STEPS || goal.term.size() > LARGEST_NAIVE_GOAL || nested {
+    if !is_short || nested {
         return Ok(());
     }
     counts.add("goals repeated by the naive rewriter", 1);
