@@ -81,6 +81,16 @@ impl Type {
         Type::Arrow(Box::new(domain), Box::new(codomain))
     }
 
+    /// Splits `t1 -> … -> tp -> result`.
+    pub fn uncurry(&self) -> (Vec<&Type>, &Type) {
+        let (mut domains, mut result) = (Vec::new(), self);
+        while let Type::Arrow(from, to) = result {
+            domains.push(&**from);
+            result = to;
+        }
+        (domains, result)
+    }
+
     /// Replaces each parameter by its argument.
     pub fn instantiate(&self, arguments: &[Type]) -> Type {
         match self {

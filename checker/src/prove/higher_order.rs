@@ -11,7 +11,6 @@ use super::template::Template;
 use crate::kernel::signature::{Rule, Sort, Symbol};
 use crate::kernel::substitute::{shift, type_term};
 use crate::kernel::term::Name;
-use crate::schema::types::uncurry;
 use crate::{Kind, Signature, Term, validate};
 use cac_frontend::ari;
 use cac_runtime::catalog::{Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
@@ -74,7 +73,7 @@ impl<'a> Reader<'a> {
 
     fn declare_symbol(&mut self, name: &'a ari::Name, ty: &ari::Type, is_defined: bool) {
         let (id, ty) = (SymbolId(self.signature.symbols.len() as u32), self.ty(ty));
-        let (inputs, output) = uncurry(&ty);
+        let (inputs, output) = ty.uncurry();
         let mut role = Role::Function;
         if let (false, Type::Sort(sort, _)) = (is_defined, output) {
             role = Role::Constructor(*sort);
@@ -240,7 +239,7 @@ impl<'a> Reader<'a> {
 
     /// Applies a function to `arguments`, which gives the type `ty`, and then to a bound variable for each arrow left.
     fn saturate(&mut self, function: Function, arguments: Vec<Term>, ty: &Type) -> Term {
-        let (domains, _) = uncurry(ty);
+        let (domains, _) = ty.uncurry();
         let count = domains.len() as u32;
         self.is_exact &= count == 0;
         let mut arguments: Vec<Term> = arguments.iter().map(|argument| shift(argument, count)).collect();

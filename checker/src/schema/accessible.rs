@@ -80,7 +80,7 @@ fn fields(signature: &Signature, basic: &Basic, symbol: SymbolId) -> Vec<bool> {
         true
     };
     let is_recursive = |ty: &Type| {
-        let (domains, result) = types::uncurry(ty);
+        let (domains, result) = ty.uncurry();
         matches!(result, Type::Sort(other, inner) if types::same_group(signature, *sort, *other) && inner == parameters)
             && domains.into_iter().all(|domain| !basic.has_basic_instances(*sort) && is_earlier(domain))
     };

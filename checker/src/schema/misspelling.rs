@@ -1,7 +1,6 @@
 //! A misspelt constructor on a left side is a variable, so the slip shows only as some other fault of the rule.
 
 use super::rule::{FlatRule, Head};
-use super::types;
 use cac_runtime::catalog::Type;
 
 /// A note on a variable whose name is close to that of a constructor that could stand in its place.
@@ -9,7 +8,7 @@ pub fn note(rule: &FlatRule) -> Option<String> {
     rule.patterns().find_map(|node| {
         let Head::Variable(variable) = rule.head(node) else { return None };
         let (name, ty) = &rule.source.variables[*variable];
-        let (domains, Type::Sort(sort, _)) = types::uncurry(ty) else { return None };
+        let (domains, Type::Sort(sort, _)) = ty.uncurry() else { return None };
         let is_applied = *rule.head(node - 1) == Head::Apply;
         let constructors = rule.signature[*sort].constructors.iter().map(|&constructor| &rule.signature[constructor]);
         let mut fitting =

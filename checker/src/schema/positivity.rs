@@ -43,7 +43,7 @@ fn fault(signature: &Signature, sort: SortId, field: &Type) -> Option<(String, &
         let name = &signature[found].name;
         Some(if found == sort { format!("`{name}`") } else { format!("the mutually inductive `{name}`") })
     };
-    let (domains, result) = types::uncurry(field);
+    let (domains, result) = field.uncurry();
     if let Some(found) = domains.into_iter().find_map(occurrence) {
         let note = "with such a field, a term can loop without any recursive rule";
         return Some((format!("{found} occurs to the left of an arrow"), note));

@@ -22,16 +22,6 @@ pub fn sorts_in(ty: &Type) -> impl Iterator<Item = SortId> {
     parts(ty).filter_map(|part| if let Type::Sort(sort, _) = part { Some(*sort) } else { None })
 }
 
-/// Splits `t1 -> … -> tp -> result`.
-pub fn uncurry(mut ty: &Type) -> (Vec<&Type>, &Type) {
-    let mut domains = Vec::new();
-    while let Type::Arrow(from, to) = ty {
-        domains.push(&**from);
-        ty = to;
-    }
-    (domains, ty)
-}
-
 /// The fields of all the constructors of a sort.
 pub fn fields(signature: &Signature, sort: SortId) -> impl Iterator<Item = &Type> {
     signature[sort].constructors.iter().flat_map(|&constructor| &signature[constructor].inputs)

@@ -202,7 +202,7 @@ impl Context {
         let (parts, arguments) = operands.split_first_chunk().expect("`closure` stored five parts");
         let [position, code_high, code_low, data_high, data_low] = parts.map(|part| (part.0 >> 1) as usize);
         let ty = Rc::clone(&self.callback_types.borrow()[position]);
-        let (domains, output) = types::uncurry(&ty);
+        let (domains, output) = ty.uncurry();
         if arguments.len() < domains.len() {
             return evaluator.closure(self.callback(), operands);
         }

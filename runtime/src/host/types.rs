@@ -139,16 +139,6 @@ pub fn is_data(program: &Loaded, ty: &Type) -> bool {
     program.image.sorts[sort.0 as usize].is_data && inner.iter().all(|ty| is_data(program, ty))
 }
 
-/// The domains of all the arrows of a type, and what they lead to.
-pub fn uncurry(mut ty: &Type) -> (Vec<&Type>, &Type) {
-    let mut domains = Vec::new();
-    while let Type::Arrow(from, to) = ty {
-        domains.push(&**from);
-        ty = to;
-    }
-    (domains, ty)
-}
-
 pub fn numeral_sort(program: &Loaded, ty: &Type) -> Result<SortId, Error> {
     match ty {
         Type::Sort(sort, _) if program.sort_profile(*sort).numeral.is_some() => Ok(*sort),
