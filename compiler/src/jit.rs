@@ -148,6 +148,10 @@ unsafe impl Program for Running<'_> {
         Ok(entry)
     }
 
+    fn function(&self, symbol: SymbolId) -> Result<Entry, Stop> {
+        self.compile(|compiler| compiler.general_entry(symbol))
+    }
+
     fn head(&self, tag: Tag) -> Option<Head> {
         self.jit.unit.borrow().tags.head(tag)
     }

@@ -176,6 +176,19 @@ impl Compiler<'_> {
         Ok(Entry { code, trampoline: self.unit.recipes.link(Linked::Trampoline(arity)), arity: arity as u32, borrowed })
     }
 
+    pub fn general_entry(&mut self, symbol: SymbolId) -> Result<Entry, Stop> {
+        let id = self.function(Key::Symbol(symbol, Vec::new()), World::General);
+        self.entry(id)
+    }
+
+    /// A constant that shows the runtime how to make the closure of a normal form.
+    pub fn model_of_normal_forms(&mut self) -> RecipeId {
+        let (runner, instance) =
+            (self.function(Key::Recipe, World::General), self.unit.recipes.ready(vec![Step::Instance]));
+        let [start, end] = self.closure_steps(runner, 2);
+        self.unit.recipes.ready(vec![start, Step::Recipe(instance), Step::Word(Tag::UNIT.atom()), end])
+    }
+
     /// The step that starts a closure of a function with `held` arguments, and the step that ends it.
     pub fn closure_steps(&mut self, id: FnId, held: usize) -> [Step; 2] {
         let (entry, tag) = lower::closure_entry(self, id, held);

@@ -126,6 +126,8 @@ pub enum Service {
     Equal,
     /// Whether the normal form of `a` holds the variable `b`.
     Mentions,
+    /// `a` with each of its functions in normal form, as a closure like `b`.
+    Normalise,
     /// `s^b(a)`, for a closed numeral `b`.
     Add,
     /// `a` without its first `b` successors. A closed numeral stops at zero.

@@ -17,6 +17,7 @@ pub mod jobs;
 pub mod layout;
 pub mod machine;
 pub mod natural;
+mod normal;
 mod numeral;
 mod os;
 pub mod print;

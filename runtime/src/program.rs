@@ -22,6 +22,9 @@ pub unsafe trait Program {
     /// The function that applies any value to one argument.
     fn applier(&self) -> Result<Entry, Stop>;
 
+    /// The general code of a function symbol or an eliminator.
+    fn function(&self, symbol: SymbolId) -> Result<Entry, Stop>;
+
     fn head(&self, tag: Tag) -> Option<Head>;
 
     /// The constant that is the type of an axiom or of an `ind`.
@@ -77,6 +80,8 @@ pub enum Step {
         closed: RecipeId,
         general: RecipeId,
     },
+    /// The body of a function in normal form, for the argument at the end of the environment.
+    Instance,
     /// Gives up in closed-world code.
     Miss,
     /// A cell with this many fields.

@@ -34,6 +34,7 @@ impl Job<'_> {
                 Step::Try { closed, general } => self.speculate(closed, general)?,
                 Step::Recipe(body) => Value::small(body.0.into()),
                 Step::Host => crate::host::apply(self, environment)?,
+                Step::Instance => self.instance(environment)?,
                 Step::Miss => return Err(Abort::Miss),
                 Step::Make(tag, _) => heap.make(tag, operands)?,
                 Step::Successors(count) => {

@@ -37,6 +37,7 @@ fn answer(job: Job, service: Service, a: Value, b: Value, c: Value) -> Result<Va
         Service::Fresh => job.machine.fresh_variable(),
         Service::Equal => truth(job.equal(a, b)?),
         Service::Mentions => truth(job.mentions(a, b)?),
+        Service::Normalise => job.normalise(a, b)?,
         Service::Add => heap.add(a, b)?,
         Service::Subtract => heap.subtract(a, b)?,
         Service::Count => a.successors().0.retain(),

@@ -133,6 +133,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
             Op::Call(_) | Op::Apply | Op::Invoke => return self.call(op, &values, false, false),
             Op::Lookup(table) => return Some(writer.tabulated(table, &values)),
             Op::Arity => return Some(writer.arity(values[0])),
+            Op::Normalise => return Some(writer.rare_service(Service::Normalise, values[0], values[1])),
             Op::Fresh => return Some(writer.rare_service(Service::Fresh, values[0], values[0])),
             Op::Recipe => {
                 let service = writer.word(Service::Recipe as u64);

@@ -136,6 +136,7 @@ pub enum Op {
     Fresh,
     Equal,
     Mentions,
+    Normalise,
     Count,
     Base,
     /// `s^k(x)`. Like a constructor, it says nothing of `x`.

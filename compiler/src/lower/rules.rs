@@ -200,7 +200,12 @@ impl Walk<'_, '_, '_> {
             (&self.tree.patterns.lefts[index], &self.lowering.compiler.signature[self.symbol].rules[index]);
         let (mut lets, outer) = (Vec::new(), self.lowering.scope.len());
         for place in left.variables.iter().rev() {
-            let value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));
+            let mut value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));
+            if left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(under, _) if Some(*under) == *place)) {
+                let model = Op::Constant(self.lowering.compiler.model_of_normal_forms());
+                let model = self.lowering.vars.bind(&mut lets, Rep::Pointer, model, []);
+                value = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Normalise, [value, model]);
+            }
             self.lowering.scope.push(Binding::of(value));
         }
         // Each check is the bindings before it, its operation and operands, and the outcome that passes.

@@ -30,6 +30,9 @@ pub fn start(compiler: &mut Compiler, request: &Request) -> Result<Image, Stop> 
     for global in globals() {
         exports.extend(export_global(compiler, global)?);
     }
+    let has_code = |symbol: SymbolId| !signature[symbol].is_constructor();
+    let functions = symbols().map(|symbol| has_code(symbol).then(|| compiler.general_entry(symbol)).transpose());
+    let functions = functions.collect::<Result<_, _>>()?;
     let axioms = globals().filter(|&global| signature[global].body.is_none()).map(Head::Axiom);
     let heads = symbols().map(Head::Symbol).chain(axioms);
     let types = heads.filter_map(|head| Some((head, compiler.type_of(head)?))).collect();
@@ -46,6 +49,7 @@ pub fn start(compiler: &mut Compiler, request: &Request) -> Result<Image, Stop> 
         types,
         recipes: Vec::new(),
         applier: compiler.entry(applier)?,
+        functions,
         runner: compiler.unit.recipes.link(runner),
         host: compiler.unit.recipes.ready(vec![Step::Host]),
         exports,

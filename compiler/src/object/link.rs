@@ -177,7 +177,7 @@ impl Compiler<'_> {
                 Step::Call(Entry { code: link(entry.code), trampoline: link(entry.trampoline), ..entry })
             }
             Step::Word(_) | Step::Variable(_) | Step::Environment | Step::Miss | Step::Make(..) => step,
-            Step::Successors(_) | Step::Wrap(..) | Step::Save | Step::Load(_) | Step::Host => step,
+            Step::Successors(_) | Step::Wrap(..) | Step::Save | Step::Load(_) | Step::Host | Step::Instance => step,
         };
         own.recipes[(id.0 - first) as usize].iter().map(renumber).collect()
     }

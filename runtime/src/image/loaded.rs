@@ -102,6 +102,10 @@ unsafe impl Program for Loaded {
         Ok(self.image.applier)
     }
 
+    fn function(&self, symbol: SymbolId) -> Result<Entry, Stop> {
+        self.image.functions[symbol.0 as usize].ok_or_else(|| Stop::Fault(format!("{symbol:?} has no code")))
+    }
+
     fn head(&self, tag: Tag) -> Option<Head> {
         self.heads.get(&tag).copied()
     }

@@ -50,6 +50,8 @@ pub struct Image {
     pub types: Vec<(Head, RecipeId)>,
     pub recipes: Vec<Arc<[Step]>>,
     pub applier: Entry,
+    /// The general code of each symbol but a constructor.
+    pub functions: Vec<Option<Entry>>,
     /// The descriptor of the closures whose body is a recipe.
     pub runner: Link,
     /// The recipe that is only [`Step::Host`].
@@ -99,7 +101,7 @@ pub enum Output {
 }
 
 coded!(struct Image {
-    sorts, symbols, globals, notations, tags, types, recipes, applier, runner, host, exports, outputs,
+    sorts, symbols, globals, notations, tags, types, recipes, applier, functions, runner, host, exports, outputs,
     default_numeral, is_rec
 });
 coded!(struct Sort { profile, in_words, is_data });
@@ -129,5 +131,5 @@ coded!(enum Head { 0 Sort(sort), 1 Symbol(symbol), 2 Axiom(axiom) });
 coded!(enum Step {
     0 Word(word), 1 Descriptor(link), 2 Variable(index), 3 Environment, 4 Constant(recipe), 5 Try { closed, general },
     6 Miss, 7 Make(tag, fields), 8 Successors(count), 9 Wrap(tag, count), 10 Call(entry), 11 Save, 12 Load(number),
-    13 Recipe(recipe), 14 Host
+    13 Recipe(recipe), 14 Host, 15 Instance
 });
