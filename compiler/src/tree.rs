@@ -153,11 +153,13 @@ impl Builder<'_> {
     }
 
     /// The heuristic: of the places that the first row tests, the first that the most rows in a row test too.
+    /// Abstractions come last, since looking inside one evaluates its body.
     fn choose(&self, rows: &[Row]) -> Option<Place> {
         const LOOKAHEAD: usize = 32;
         let needed =
-            |&place: &Place| rows.iter().take(LOOKAHEAD).take_while(|row| self.test(row, place).is_some()).count();
-        rows[0].tests.iter().take(LOOKAHEAD).rev().map(|&test| self.patterns[test].place).max_by_key(needed)
+            |place: Place| rows.iter().take(LOOKAHEAD).take_while(|row| self.test(row, place).is_some()).count();
+        let tests = rows[0].tests.iter().take(LOOKAHEAD).rev().map(|&test| &self.patterns[test]);
+        tests.max_by_key(|test| (test.shape != Shape::Abstraction, needed(test.place))).map(|test| test.place)
     }
 
     fn switch(&mut self, rows: &[Row], place: Place) -> Result<Node, Failure> {

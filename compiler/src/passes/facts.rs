@@ -74,6 +74,13 @@ impl Facts {
         }
     }
 
+    /// Whether a test that needs the whole head of the value has been made. A lower bound on successors is no such
+    /// test: after inlining, `s(x)` passes it with `x` unevaluated.
+    pub fn is_evaluated(&self, atom: Atom) -> bool {
+        let is_tested = self.fact(atom).is_some_and(|fact| !matches!(fact, Fact::Range(_, u64::MAX)));
+        atom.var().is_none() || is_tested || self.cell(atom).is_some()
+    }
+
     /// Bounds on the count of successors: the least, and one past the greatest or `u64::MAX`.
     pub fn range(&self, atom: Atom) -> (u64, u64) {
         let shifted = |bound: u64, by: &dyn Fn(u64) -> u64| if bound == u64::MAX { bound } else { by(bound) };

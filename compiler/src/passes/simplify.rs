@@ -183,8 +183,7 @@ impl Simplifier<'_, '_> {
         let subject = self.atom(case.subject, frame);
         let possible = self.possible_arms(subject, &case.arms);
         // One arm that tests nothing is still needed, to have an unknown subject evaluated.
-        let is_known =
-            subject.var().is_none() || self.facts.fact(subject).is_some() || self.facts.cell(subject).is_some();
+        let is_known = self.facts.is_evaluated(subject);
         if let [(arm, _)] = &possible[..] {
             let fields =
                 self.facts.cell(subject).filter(|cell| arm.test == Test::Cell(cell.0)).map(|cell| cell.1.to_vec());
