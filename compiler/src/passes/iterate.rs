@@ -1,7 +1,7 @@
 //! Turns primitive recursion on a numeral into a loop that counts upwards (`loops`).
 //!
 //! ```text
-//! f(x, 0)    => b                    f(x, n)          = loop(x, n, 0, b)
+//! f(x, 0)    => b                    f(x, n)          = loop(x, n, 0, b[n := 0])
 //! f(x, s(n)) => g(n, f(x, n))   =>   loop(x, n, i, a) = if i < n then loop(x, n, i + 1, g(i, a)) else a
 //! ```
 
@@ -16,7 +16,7 @@ pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result
         return Ok(false);
     };
     let End::Case(case) = &mut function.body.end else { unreachable!("the recursion has a case") };
-    let [base, mut step] = [0, 1].map(|arm| std::mem::take(&mut case.arms[arm].body));
+    let [mut base, mut step] = [0, 1].map(|arm| std::mem::take(&mut case.arms[arm].body));
     let (mut vars, result) = (function.vars.clone(), compiler[id].result);
     let [index, sofar, next] = [Rep::Word, result, Rep::Word].map(|rep| vars.fresh(rep));
     let params: Vec<Var> = function.params.iter().copied().chain([index, sofar]).collect();
@@ -36,6 +36,7 @@ pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result
         let body = Block::new(lets, End::branch(goes_on, turn, End::Return(sofar.into())));
         super::improve(compiler, repeat, Function { params, vars, body }, None)
     })?;
+    rename(&mut base, &mut FxHashMap::from_iter([(counter, Atom::numeral(0))]), &mut function.vars);
     let first = function.vars.fresh(result);
     let lets = vec![Let { var: first, expr: Expr::Block(Box::new(base)) }];
     function.body =
