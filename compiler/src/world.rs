@@ -99,9 +99,10 @@ impl Compiler<'_> {
         ty
     }
 
-    fn holds_data(&mut self, ty: &Type, params: &[Term]) -> bool {
+    /// A parameter that `params` lacks may be any type.
+    pub fn holds_data(&mut self, ty: &Type, params: &[Term]) -> bool {
         match ty {
-            Type::Param(position) => self.is_data_type(&params[*position as usize]),
+            Type::Param(position) => params.get(*position as usize).is_some_and(|ty| self.is_data_type(ty)),
             Type::Sort(sort, inner) => self.is_data_sort(*sort) && inner.iter().all(|ty| self.holds_data(ty, params)),
             Type::Arrow(..) | Type::Dependent => false,
         }

@@ -1,7 +1,7 @@
 //! Conversion on values, and the occurrence test of patterns under binders. Neither builds a term or recurses.
 
 use crate::machine::{Abort, Job};
-use crate::value::{Value, WordMap};
+use crate::value::{self, Value, WordMap};
 
 /// Comparison alternates between a fast phase and one that merges equal cells in a union-find structure, which it
 /// stays in while that pays (Adams and Dybvig 2008). So it is linear in the size of the values as graphs.
@@ -70,6 +70,13 @@ impl Job<'_> {
         };
         bodies.into_iter().for_each(|body| self.machine.heap.release(body));
         Ok(found)
+    }
+}
+
+impl Value {
+    /// Whether it holds no function.
+    pub fn is_data(self) -> bool {
+        !value::cells([self]).any(Value::is_closure)
     }
 }
 

@@ -122,8 +122,11 @@ pub enum Service {
     Recipe,
     /// A variable that no value holds yet.
     Fresh,
-    /// Whether `a` and `b` have the same normal form, as the numeral 0 or 1.
+    /// Whether `a` and `b` have the same normal form, as the numeral 0 or 1. In closed-world code, which erases types,
+    /// 1 says so only of data.
     Equal,
+    /// Whether `a` holds no function.
+    IsData,
     /// Whether the normal form of `a` holds the variable `b`.
     Mentions,
     /// `a` with each of its functions in normal form, as a closure like `b`.

@@ -36,6 +36,7 @@ fn answer(job: Job, service: Service, a: Value, b: Value, c: Value) -> Result<Va
         }
         Service::Fresh => job.machine.fresh_variable(),
         Service::Equal => truth(job.equal(a, b)?),
+        Service::IsData => truth(a.is_data()),
         Service::Mentions => truth(job.mentions(a, b)?),
         Service::Normalise => job.normalise(a, b)?,
         Service::Add => heap.add(a, b)?,

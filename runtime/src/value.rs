@@ -100,6 +100,18 @@ impl Value {
     }
 }
 
+/// Each cell that `roots` reach, once. Every root must hold a reference of its own.
+pub(crate) fn cells(roots: impl IntoIterator<Item = Value>) -> impl Iterator<Item = Value> {
+    let mut pending: Vec<Value> = roots.into_iter().filter(|root| root.is_cell()).collect();
+    let mut seen = WordMap::default();
+    std::iter::from_fn(move || {
+        let is_new = |cell: &Value| !cell.is_shared() || seen.insert(*cell, ()).is_none();
+        let cell = std::iter::from_fn(|| pending.pop()).find(is_new)?;
+        pending.extend(cell.fields().iter().filter(|field| field.is_cell()));
+        Some(cell)
+    })
+}
+
 /// A fast hasher for keys made of addresses and small numbers.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct WordHasher(u64);

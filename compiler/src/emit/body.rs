@@ -143,7 +143,7 @@ impl<M: Module> Body<'_, '_, '_, M> {
                 let (own, wanted) = (writer.load(values[0], field(0)), writer.descriptor(entry));
                 writer.ins().icmp(IntCC::Equal, own, wanted)
             }
-            Op::Equal | Op::Mentions | Op::Less | Op::IsClosed => writer.predicate(op, &operands),
+            Op::Equal | Op::IsData | Op::Mentions | Op::Less | Op::IsClosed => writer.predicate(op, &operands),
             _ => return Some(writer.arithmetic(op, &operands)),
         };
         self.conditions.insert(var, condition);

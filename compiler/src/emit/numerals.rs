@@ -61,6 +61,7 @@ impl<M: Module> Writer<'_, '_, M> {
             }),
             Op::Equal => return self.equal(a, b),
             Op::IsClosed => return self.is_closed(a.value),
+            Op::IsData => return self.is_data(a),
             _ => self.rare_service(Service::Mentions, a.value, b.value),
         };
         self.is_true(answer)
@@ -153,6 +154,17 @@ impl<M: Module> Writer<'_, '_, M> {
         self.builder.switch_to_block(deep);
         let service = self.word(Service::Equal as u64);
         let answer = self.service(service, &[a.value, b.value, b.value]);
+        let holds = self.is_true(answer);
+        self.merge(done, holds)
+    }
+
+    fn is_data(&mut self, operand: Operand) -> Value {
+        let (cell, done, yes) = (self.builder.create_block(), self.block_of(I8), self.ins().iconst(I8, 1));
+        let bits = self.ins().band_imm_u(operand.value, IMMEDIATE_BITS as i64);
+        self.ins().brif(bits, done, &[yes.into()], cell, &[]);
+        self.builder.switch_to_block(cell);
+        let service = self.word(Service::IsData as u64);
+        let answer = self.service(service, &[operand.value; 3]);
         let holds = self.is_true(answer);
         self.merge(done, holds)
     }

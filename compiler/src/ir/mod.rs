@@ -135,6 +135,7 @@ pub enum Op {
     Recipe,
     Fresh,
     Equal,
+    IsData,
     Mentions,
     Normalise,
     Count,

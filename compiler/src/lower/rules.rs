@@ -230,6 +230,11 @@ impl Walk<'_, '_, '_> {
         let result = self.lowering.whole(&rule.right, self.result, &mut lets)?;
         self.lowering.scope.truncate(outer);
         let mut block = Block::new(lets, End::Return(result));
+        for guard in &left.guards {
+            if let Guard::Equal(place, _) = *guard {
+                block = self.if_data(place, block);
+            }
+        }
         let Some(otherwise) = otherwise else { return Ok(block) };
         let label = self.lowering.vars.fresh(Rep::Word);
         for (mut lets, op, operands, passes) in checks.into_iter().rev() {
@@ -241,6 +246,20 @@ impl Walk<'_, '_, '_> {
             );
         }
         Ok(End::join(label, Vec::new(), self.edge(otherwise)?, block).into())
+    }
+
+    /// Functions that look equal may differ in an erased type, so closed-world code gives up on a value that holds one.
+    fn if_data(&mut self, place: Place, block: Block) -> Block {
+        let mut lets = Vec::new();
+        if self.lowering.world == World::General || self.lowering.compiler.holds_data(&self.type_at(place), &[]) {
+            return block;
+        }
+        let value = self.value(place, &mut lets);
+        if self.lowering.vars.rep(value) == Rep::Word {
+            return block;
+        }
+        let is_data = self.lowering.vars.bind(&mut lets, Rep::Word, Op::IsData, [value]);
+        Block::new(lets, End::branch(is_data, block, End::Miss))
     }
 
     fn stuck(&mut self) -> Block {

@@ -269,15 +269,9 @@ impl Simplifier<'_, '_> {
                     return Ok(Atom::Word(word));
                 }
             }
-            (Op::Equal, &[subject, other], _) if subject == other => {
-                if self.world == World::General || subject.var().is_none() || self.vars.rep(subject) == Rep::Pointer {
-                    return Ok(Atom::numeral(1));
-                }
-                // It may stand for rules that compare numerals, and those are stuck if their argument is.
-                let arms = vec![Arm::new(Test::Else, End::Return(Atom::numeral(1)))];
-                return Ok(self.value_of(End::Case(Case { subject, arms }), Rep::Word, lets));
-            }
-            (Op::Equal, &[Atom::Word(_), Atom::Word(_)], _) => return Ok(Atom::numeral(0)),
+            (Op::Equal, &[Atom::Word(a), Atom::Word(b)], _) => return Ok(Atom::numeral((a == b).into())),
+            // In the closed world, one variable can stand for two stuck calls that differ in an erased type.
+            (Op::Equal, &[a, b], _) if a == b && self.world == World::General => return Ok(Atom::numeral(1)),
             (Op::Equal, &[subject, Atom::Word(word)] | &[Atom::Word(word), subject], _) => {
                 if let Some(verdict) = self.facts.decide(subject, Test::Word(word)) {
                     return Ok(Atom::numeral(verdict.into()));
