@@ -3,8 +3,8 @@
 use super::{Session, Work};
 use crate::files::Origin;
 use crate::report::{Failure, Report};
-use cac_compiler::object::{Extent, Library, Module};
-use cac_frontend::{Code, Diagnostic, FileId, Sources};
+use cac_compiler::object::{Extent, Library, Module, Stored};
+use cac_frontend::{Code, Diagnostic, FileId, Severity, Sources};
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -37,14 +37,20 @@ impl Session {
             Ok(found) if !found.is_file() => Err("it is not a file".into()),
             _ => fs::read(path).map_err(|error| crate::build::cause(&error)),
         };
-        let (libraries, linkage) = (&mut self.settings.libraries, &mut self.settings.engine.linkage);
-        let offered = bytes.and_then(Library::read).and_then(|library| {
+        let refuse = |report: &mut Report, cause: &str| report.fail(&Sources::default(), refusal(path, cause));
+        let library = match bytes.and_then(Library::read).map_err(|cause| refuse(report, &cause))? {
+            Stored::Current(library) => library,
+            Stored::Old { format } => {
+                // It is no fault of the sources, so `--deny-warnings` does not make it an error.
+                report.listener.diagnostic(&Sources::default(), &old_library(path, format));
+                return Ok(());
+            }
+        };
+        let libraries = &mut self.settings.libraries;
+        self.settings.engine.linkage.offer(library).map_err(|(other, cause)| {
             let advice = "build one library from both, or change a comment in either source";
-            linkage
-                .offer(library)
-                .map_err(|(other, cause)| format!("{cause} in {}; {advice}", libraries[other].display()))
-        });
-        offered.map_err(|cause| report.fail(&Sources::default(), refusal(path, &cause)))?;
+            refuse(report, &format!("{cause} in {}; {advice}", libraries[other].display()))
+        })?;
         libraries.push(path.into());
         Ok(())
     }
@@ -91,4 +97,10 @@ impl Session {
 
 fn refusal(library: &Path, cause: &str) -> Diagnostic {
     Diagnostic::unplaced(Code::Import, format!("cannot link {}: {cause}", library.display()))
+}
+
+fn old_library(library: &Path, format: u32) -> Diagnostic {
+    let message = format!("{} is an old library, of format {format}: its sources are compiled afresh", library.display());
+    Diagnostic { severity: Severity::Warning, ..Diagnostic::unplaced(Code::Import, message) }
+        .note("its machine code may be wrong; `cac build` makes a new one")
 }

@@ -5,7 +5,7 @@
 //! | bytes | meaning |
 //! |---|---|
 //! | 16 | [`MAGIC`] |
-//! | 4 | the version of the format. Every version starts with these two fields |
+//! | 4 | the version of the format. Every version starts with these two fields, and all so far go on alike |
 //! | 16 | the seal: a hash of the whole file with zeros here, or zeros if it has none |
 //! | 16 | a hash of the rest |
 //! | 8 | its length |
@@ -36,6 +36,13 @@ const SEAL: Range<usize> = 20..36;
 const LARGEST_TRANSPARENT: usize = 120;
 /// How many ranges of tags are tried for a module.
 const PROBES: u128 = 1000;
+
+/// What a file that `cac build` wrote has to offer.
+pub enum Stored {
+    Current(Library),
+    /// It is whole, but its code is of an earlier release, and may be wrong.
+    Old { format: u32 },
+}
 
 pub struct Library {
     pub(super) target: String,
@@ -77,26 +84,27 @@ coded!(struct Code { borrowing, consuming, borrowed, open_ended, transparent });
 
 impl Library {
     /// Finds the record in a file. The error is why the file cannot be used here.
-    pub fn read(mut file: Vec<u8>) -> Result<Library, String> {
+    pub fn read(mut file: Vec<u8>) -> Result<Stored, String> {
         const DAMAGED: &str = "it is cut short or damaged";
         let start = find(&file).ok_or("it is not a library that `cac build` wrote, or it is cut short")?;
         let mut rest = &file[start + MAGIC.len()..];
         let format = u32::from_le_bytes(take(&mut rest).ok_or(DAMAGED)?);
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(format!("it has format {format}, and this cac reads format {FORMAT}"));
         }
         let fields = (take(&mut rest), take(&mut rest), take(&mut rest).map(u64::from_le_bytes));
         let (Some(seal), Some(hash), Some(length)) = fields else { return Err(DAMAGED.into()) };
         let mut body = rest.get(..length as usize).filter(|body| digest(body) == hash).ok_or(DAMAGED)?;
-        let library = Library::decode(&mut body).ok_or(DAMAGED)?;
+        let library = (format == FORMAT).then(|| Library::decode(&mut body).ok_or(DAMAGED)).transpose()?;
         file[start..][SEAL].fill(0);
         if seal != [0; 16] && seal != digest(&file) {
             return Err(format!("{DAMAGED}, or another tool has changed it"));
         }
+        let Some(library) = library else { return Ok(Stored::Old { format }) };
         if library.target != Target::HOST.triple() {
             return Err(format!("it is for {}, and this is {}", library.target, Target::HOST));
         }
-        Ok(library)
+        Ok(Stored::Current(library))
     }
 }
 

@@ -15,7 +15,7 @@ mod recorder;
 mod source;
 mod target;
 
-pub use library::{Library, seal};
+pub use library::{Library, Stored, seal};
 pub use link::Linkage;
 pub use source::{Extent, Module};
 pub use target::Target;

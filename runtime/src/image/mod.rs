@@ -30,12 +30,12 @@ use std::sync::Arc;
 #[macro_export]
 macro_rules! runtime_symbol {
     ($name:literal) => {
-        concat!("cac_1_", $name)
+        concat!("cac_2_", $name)
     };
 }
 
 /// The version in [`runtime_symbol`].
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 /// The words of the root that come before the links.
 pub const ROOT_WORDS: usize = 4;
 
