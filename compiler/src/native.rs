@@ -89,7 +89,7 @@ impl Native {
     }
 
     /// See [`cac_runtime::machine::Machine::leaked_cells`].
-    pub fn leaked_cells(&mut self) -> Option<usize> {
+    pub fn leaked_cells(&mut self) -> usize {
         self.jit.machine.leaked_cells()
     }
 

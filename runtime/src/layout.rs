@@ -10,7 +10,7 @@
 //!
 //! A cell is a header word, then its fields. The header holds a 32-bit reference count, an 8-bit size class and a
 //! 24-bit tag. Every field is a value, so counting, freeing and comparing need no table. A cell of a large class is
-//! padded with [`Tag::UNIT`].
+//! padded with [`Tag::UNIT`]. A count that reaches [`STICKY`] changes no more, so none wraps.
 
 /// What a cell or an atom is: one of the constants here, or a sort, a symbol or an axiom of the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -57,6 +57,8 @@ pub const MAX_ARITY: usize = 4;
 pub const MAX_SMALL: u64 = u64::MAX >> 1;
 /// A value is a pointer when none of these bits is set.
 pub const IMMEDIATE_BITS: u64 = 3;
+/// The count of a cell that is not freed, however many references are given up. As a signed number it is negative.
+pub const STICKY: u32 = 1 << 31;
 /// The classes below this one hold exactly that many fields. Each later one doubles, from 256.
 pub const EXACT_CLASSES: usize = 224;
 pub const CLASSES: usize = 256;

@@ -7,7 +7,7 @@ use crate::form::{FormId, Forms};
 use crate::heap::Heap;
 use crate::layout::{Service, offset};
 use crate::program::{Entry, Program, RecipeId};
-use crate::value::Value;
+use crate::value::{self, Value};
 use crate::{quote, service, spell, stack};
 use std::cell::{Cell, RefCell};
 use std::io::Write;
@@ -33,8 +33,8 @@ pub struct Machine {
     pub(crate) abort: Cell<Option<Abort>>,
     /// Closed-world code is running, which cannot be given a variable.
     pub(crate) closed_world: Cell<bool>,
-    /// An abort has left references counted.
-    pub(crate) leaking: Cell<bool>,
+    /// An abort has left references counted that nothing holds.
+    pub(crate) overcounted: Cell<bool>,
     /// The results of the last job. The next one releases them, so the last job of a process does not pay for it.
     pub(crate) spent: RefCell<Vec<Value>>,
     size_after_recovery: Cell<usize>,
@@ -84,7 +84,7 @@ impl Machine {
             job: Cell::new(std::ptr::null()),
             abort: Cell::new(None),
             closed_world: Cell::new(false),
-            leaking: Cell::new(false),
+            overcounted: Cell::new(false),
             spent: RefCell::default(),
             size_after_recovery: Cell::new(0),
             variables: Cell::new(0),
@@ -132,18 +132,18 @@ impl Machine {
         })
     }
 
-    /// Forgets the constants, and counts the cells that are then not free. Anything but zero is a fault.
-    /// An abort leaks by design, so the answer is `None` after one.
-    pub fn leaked_cells(&self) -> Option<usize> {
+    /// Forgets the constants, and counts the cells that nothing then holds and that are not free. There must be none.
+    pub fn leaked_cells(&self) -> usize {
         self.release_spent();
-        for constant in self.constants.borrow_mut().iter_mut().filter(|constant| **constant != Value::NONE) {
-            self.heap.release(std::mem::replace(constant, Value::NONE));
+        let forget = |constant: &mut Value| Some(std::mem::replace(constant, Value::NONE)).filter(|&it| it != Value::NONE);
+        let constants: Vec<Value> = self.constants.borrow_mut().iter_mut().filter_map(forget).collect();
+        if !self.overcounted.get() {
+            constants.into_iter().for_each(|constant| self.heap.release(constant));
+            return self.heap.live_cells();
         }
-        if self.leaking.get() {
-            self.recover(std::iter::empty());
-            return None;
-        }
-        Some(self.heap.live_cells())
+        let leaked = self.heap.live_cells() - value::cells(constants).count();
+        self.recover(std::iter::empty());
+        leaked
     }
 
     /// Does one job on a deep stack. `held` lists the values that the caller keeps from earlier jobs.
@@ -162,11 +162,11 @@ impl Machine {
             let result = self.poll().and_then(|()| task(job));
             self.job.set(outer);
             self.closed_world.set(was_closed);
-            self.leaking.set(self.leaking.get() || result.is_err());
+            self.overcounted.set(self.overcounted.get() || result.is_err());
             if outer.is_null() {
                 stack::trim();
                 let grown = self.heap.size() > 2 * self.size_after_recovery.get() + TOLERATED_LEAK;
-                if self.leaking.get() && (grown || result.is_err()) {
+                if self.overcounted.get() && (grown || result.is_err()) {
                     self.recover(held);
                 }
             }
@@ -195,9 +195,9 @@ impl Machine {
 
     fn recover(&self, held: impl Iterator<Item = Value>) {
         self.spent.borrow_mut().clear();
-        self.heap.recover(self.constants.borrow().iter().copied().chain(held));
+        self.heap.recover(self.constants.borrow().iter().copied().chain(held).collect());
         self.size_after_recovery.set(self.heap.size());
-        self.leaking.set(false);
+        self.overcounted.set(false);
     }
 }
 

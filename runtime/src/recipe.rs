@@ -1,7 +1,7 @@
 //! Runs recipes: builds the data of a term, and calls compiled code for all its rewriting.
 
 use crate::layout::Tag;
-use crate::machine::{Abort, Job};
+use crate::machine::{Abort, Job, Machine};
 use crate::program::{RecipeId, Step};
 use crate::value::Value;
 
@@ -71,7 +71,10 @@ impl Job<'_> {
         }
         let result = self.run(recipe, Value::UNIT);
         match result {
-            Ok(value) => self.machine.constants.borrow_mut()[recipe.0 as usize] = value,
+            Ok(value) => {
+                self.machine.constants.borrow_mut()[recipe.0 as usize] = value;
+                self.machine.heap.keep(value);
+            }
             Err(Abort::Miss) => drop(self.machine.misses.borrow_mut().insert(recipe.0)),
             Err(Abort::Stop(_)) => {}
         }
@@ -86,15 +89,19 @@ impl Job<'_> {
         Ok(self.machine.heap.make(Tag::BINDING, &[value, Value::small(depth(parent) + 1), parent, target.retain()])?)
     }
 
-    /// Absent if `work` misses.
+    /// Absent if `work` misses. The cells that it made are then free again, apart from those of constants.
     pub fn in_closed_world(self, work: impl FnOnce() -> Result<Value, Abort>) -> Result<Option<Value>, Abort> {
-        let outer = self.machine.closed_world.replace(true);
+        let Machine { heap, closed_world, overcounted, .. } = self.machine;
+        heap.begin();
+        closed_world.set(true);
         let result = work();
-        self.machine.closed_world.set(outer);
+        closed_world.set(false);
         if let Err(Abort::Miss) = result {
-            self.machine.leaking.set(true);
+            heap.roll_back();
+            overcounted.set(true);
             return Ok(None);
         }
+        heap.commit();
         result.map(Some)
     }
 

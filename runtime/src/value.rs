@@ -1,6 +1,6 @@
 //! Reading a value, and counting references to it.
 
-use crate::layout::{self, IMMEDIATE_BITS, Tag};
+use crate::layout::{self, IMMEDIATE_BITS, STICKY, Tag};
 
 /// One word, as [`crate::layout`] describes it.
 ///
@@ -69,7 +69,7 @@ impl Value {
     /// Takes one more reference.
     #[inline]
     pub fn retain(self) -> Value {
-        if self.is_cell() {
+        if self.is_cell() && self.count() < STICKY {
             self.set_header(self.header() + 1);
         }
         self

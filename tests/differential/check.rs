@@ -73,9 +73,8 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
             let place = |failure| format!("{failure}\nline {}, passes off: {off:?}", expected[position].goal.line);
             compare(&loaded, &mut native, &expected[..=position]).map_err(place)?;
             match native.leaked_cells() {
-                None => counts.add("native results with no heap check, after a miss", 1),
-                Some(0) => counts.add("native results that left the heap empty", 1),
-                Some(cells) => return Err(place(format!("native code leaks\n{cells} cells"))),
+                0 => counts.add("native results that left the heap empty", 1),
+                cells => return Err(place(format!("native code leaks\n{cells} cells"))),
             }
         }
         counts.add("native runs with every pass", u64::from(off.is_empty()));

@@ -70,12 +70,16 @@ impl<'w, M: Module> Writer<'w, '_, M> {
     pub fn release(&mut self, value: Value, rep: Rep) {
         self.if_cell(value, rep, |writer, done| {
             let (last, shared) = (writer.cold_block(), writer.builder.create_block());
-            let count = writer.branch_on_unique(value, last, shared);
+            let count = writer.count(value);
+            // A sticky count is negative, and `Free` leaves it alone.
+            let is_shared = writer.ins().icmp_imm_s(IntCC::SignedGreaterThan, count, 1);
+            writer.ins().brif(is_shared, shared, &[], last, &[]);
             writer.builder.switch_to_block(last);
             writer.call(Item::Free, &[value]);
             writer.ins().jump(done, &[]);
             writer.builder.switch_to_block(shared);
-            writer.set_count(value, count, -1);
+            let count = writer.ins().iadd_imm_s(count, -1);
+            writer.store(count, value, 0);
         });
     }
 
@@ -87,7 +91,10 @@ impl<'w, M: Module> Writer<'w, '_, M> {
         count
     }
 
+    /// Adds 1 or -1 to a count, unless it is [`layout::STICKY`].
     pub fn set_count(&mut self, cell: Value, count: Value, change: i64) {
+        let undo = if change > 0 { self.ins().sshr_imm_u(count, 31) } else { self.ins().ushr_imm_u(count, 31) };
+        let count = self.ins().iadd(count, undo);
         let count = self.ins().iadd_imm_s(count, change);
         self.store(count, cell, 0);
     }

@@ -47,7 +47,7 @@ pub struct Listing {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Item {
     Linked(Linked),
-    /// Frees a cell that has one reference, and all that dies with it. It preserves every register.
+    /// Frees a cell if it has one reference, and all that dies with it. It preserves every register.
     Free,
     /// Calls a service of two arguments, and preserves every register.
     Preserving,

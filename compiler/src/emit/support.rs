@@ -33,7 +33,7 @@ impl<M: Module> Writer<'_, '_, M> {
         [(cell, first), (class, own_class), (waiting, none)]
             .into_iter()
             .for_each(|(var, value)| self.builder.def_var(var, value));
-        self.ins().jump(start, &[]);
+        self.branch_on_unique(first, start, done);
 
         self.builder.switch_to_block(start);
         let (current, current_class) = (self.builder.use_var(cell), self.builder.use_var(class));

@@ -1,9 +1,12 @@
-//! Cells: allocation from size-class free lists, release by reference counts, and recovery after an abort.
+//! Cells: allocation from size-class free lists, and release by reference counts.
+
+mod recovery;
 
 use crate::control::{Control, Stop};
-use crate::layout::{self, CLASSES, Tag};
+use crate::layout::{self, CLASSES, STICKY, Tag};
 use crate::os::Mapping;
 use crate::value::Value;
+use recovery::Journal;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
@@ -18,6 +21,10 @@ const LARGEST_SEGMENT: usize = 64 << 20;
 pub(crate) struct Heap {
     /// Generated code reads and writes these.
     free: [Cell<Value>; CLASSES],
+    /// More free lists of each class. They serve before a new block does.
+    spare: RefCell<[Vec<Value>; CLASSES]>,
+    /// Present during an attempt.
+    journal: RefCell<Option<Journal>>,
     segments: RefCell<Vec<Segment>>,
     size: Cell<usize>,
     dying: RefCell<Vec<Value>>,
@@ -41,7 +48,8 @@ struct Block {
 impl Heap {
     pub fn new(control: Arc<Control>) -> Heap {
         let free = [const { Cell::new(Value::NONE) }; CLASSES];
-        Heap { free, segments: RefCell::default(), size: Cell::new(0), dying: RefCell::default(), control }
+        let (spare, (journal, segments, size, dying)) = (RefCell::new([const { Vec::new() }; CLASSES]), Default::default());
+        Heap { free, spare, journal, segments, size, dying, control }
     }
 
     /// A value that owns `fields`: a cell, or an atom if there are none.
@@ -69,8 +77,8 @@ impl Heap {
         let mut dying = self.dying.borrow_mut();
         let unlink = |value: Value, dying: &mut Vec<Value>| match value.is_cell() {
             true if value.count() == 1 => dying.push(value),
-            true => value.set_header(value.header() - 1),
-            false => {}
+            true if value.count() < STICKY => value.set_header(value.header() - 1),
+            _ => {}
         };
         unlink(value, &mut dying);
         while let Some(cell) = dying.pop() {
@@ -81,6 +89,42 @@ impl Heap {
 
     /// Fills the empty free list of a class, and returns its head.
     pub fn refill(&self, class: usize) -> Result<Value, Stop> {
+        let (spare, mut journal) = (&mut self.spare.borrow_mut()[class], self.journal.borrow_mut());
+        let head = match spare.pop() {
+            Some(head) => {
+                spare.extend(journal.as_mut().and_then(|journal| journal.take_cells(head, class)));
+                head
+            }
+            None => {
+                let block = self.new_block(class)?;
+                journal.iter_mut().for_each(|journal| journal.take_block(block));
+                Value(block.start as u64)
+            }
+        };
+        self.free[class].set(head);
+        Ok(head)
+    }
+
+    /// The bytes taken from the system.
+    pub fn size(&self) -> usize {
+        self.size.get()
+    }
+
+    /// The number of cells that are not free.
+    pub fn live_cells(&self) -> usize {
+        let segments = self.segments.borrow();
+        let all: usize = segments.iter().flat_map(|segment| &segment.blocks).map(|block| block.cells().len()).sum();
+        let spare = self.spare.borrow();
+        let heads = self.free.iter().map(Cell::get).chain(spare.iter().flatten().copied());
+        all - heads.map(|head| free_list(head).count()).sum::<usize>()
+    }
+
+    fn push_free(&self, cell: Value, class: usize) {
+        cell.set_header(self.free[class].replace(cell).0);
+    }
+
+    /// Its cells make one free list.
+    fn new_block(&self, class: usize) -> Result<Block, Stop> {
         let size = cell_size(class).max(BLOCK);
         let mut segments = self.segments.borrow_mut();
         if segments.last().is_none_or(|segment| segment.unused.len() < size) {
@@ -96,64 +140,7 @@ impl Heap {
             last = cell;
         }
         last.set_header(Value::NONE.0);
-        self.free[class].set(Value(block.start as u64));
-        Ok(self.free[class].get())
-    }
-
-    /// The bytes taken from the system.
-    pub fn size(&self) -> usize {
-        self.size.get()
-    }
-
-    /// The number of cells that are not free.
-    pub fn live_cells(&self) -> usize {
-        let segments = self.segments.borrow();
-        let all: usize = segments.iter().flat_map(|segment| &segment.blocks).map(|block| block.cells().len()).sum();
-        let present = |cell: Value| (cell != Value::NONE).then_some(cell);
-        let length = |head: &Cell<Value>| {
-            std::iter::successors(present(head.get()), |cell| present(Value(cell.header()))).count()
-        };
-        all - self.free.iter().map(length).sum::<usize>()
-    }
-
-    /// Frees all that `roots` do not reach, and makes each count exact again.
-    ///
-    /// An aborted evaluation leaves its references counted. No evaluation may be running.
-    pub fn recover(&self, roots: impl IntoIterator<Item = Value>) {
-        let mut segments = self.segments.take();
-        segments.sort_by_key(|segment| segment.mapping.start());
-        let mut reached = vec![false; segments.len()];
-        let mut pending: Vec<Value> = roots.into_iter().filter(|&root| root.is_cell() && root != Value::NONE).collect();
-        while let Some(cell) = pending.pop() {
-            let home = segments.partition_point(|segment| segment.mapping.end() <= cell.0 as usize);
-            if !std::mem::replace(&mut reached[home], true) {
-                let cells = segments[home].blocks.iter().flat_map(|block| block.cells());
-                cells.for_each(|cell| cell.set_header(cell.header() >> 32 << 32));
-            }
-            if cell.retain().count() == 1 {
-                pending.extend(cell.fields().iter().filter(|field| field.is_cell()));
-            }
-        }
-        self.free.iter().for_each(|head| head.set(Value::NONE));
-        for (segment, reached) in segments.into_iter().zip(reached) {
-            if reached {
-                for block in &segment.blocks {
-                    block
-                        .cells()
-                        .rev()
-                        .filter(|cell| cell.count() == 0)
-                        .for_each(|cell| self.push_free(cell, block.class));
-                }
-                self.segments.borrow_mut().push(segment);
-            } else {
-                self.size.set(self.size.get() - segment.size);
-                self.control.release(segment.size);
-            }
-        }
-    }
-
-    fn push_free(&self, cell: Value, class: usize) {
-        cell.set_header(self.free[class].replace(cell).0);
+        Ok(block)
     }
 
     fn new_segment(&self, at_least: usize) -> Result<Segment, Stop> {
@@ -189,6 +176,12 @@ impl Block {
     }
 }
 
+/// The cells of the free list that starts at `head`.
+fn free_list(head: Value) -> impl Iterator<Item = Value> {
+    let present = |cell: Value| (cell != Value::NONE).then_some(cell);
+    std::iter::successors(present(head), move |cell| present(Value(cell.header())))
+}
+
 fn cell_size(class: usize) -> usize {
     8 * (1 + layout::capacity(class))
 }
@@ -197,7 +190,7 @@ fn cell_size(class: usize) -> usize {
 mod tests {
     use super::*;
 
-    fn chain(heap: &Heap, length: u64, end: Value) -> Value {
+    pub fn chain(heap: &Heap, length: u64, end: Value) -> Value {
         (0..length).fold(end, |rest, n| heap.make(Tag::APPLY, &[rest, Value::small(n)]).unwrap())
     }
 
@@ -210,11 +203,12 @@ mod tests {
     }
 
     #[test]
-    fn recovery_keeps_the_roots_and_returns_the_rest() {
+    fn a_full_count_sticks() {
         let heap = Heap::new(Control::new(None));
-        let kept = chain(&heap, 10, Value::UNIT);
-        chain(&heap, 1_000_000, kept.retain());
-        heap.recover([kept]);
-        assert_eq!((heap.live_cells(), kept.count(), heap.size()), (10, 1, FIRST_SEGMENT));
+        let cell = chain(&heap, 1, Value::UNIT);
+        cell.set_header(cell.header() + u64::from(STICKY - 2));
+        let (tag, counts) = (cell.tag(), [cell.count(), cell.retain().count(), cell.retain().count()]);
+        heap.release(cell);
+        assert_eq!((counts, cell.count(), cell.tag()), ([STICKY - 1, STICKY, STICKY], STICKY, tag));
     }
 }
