@@ -115,8 +115,7 @@ impl Native {
             self.restart(signature);
             return self.run(signature, goal);
         }
-        if let Err(Stop::Fault(_) | Stop::Size(_)) = result {
-            // What the compiler failed on is still in its queue.
+        if self.jit.is_broken.get() || matches!(result, Err(Stop::Fault(_) | Stop::NoCode(_))) {
             self.restart(signature);
         }
         result

@@ -16,6 +16,8 @@ pub enum Stop {
     Steps,
     /// Something passes a fixed size limit.
     Size(String),
+    /// Native code cannot be had for the goal, for this reason. Nothing has been written, and the interpreter may serve.
+    NoCode(String),
     /// The result could not be written.
     Output(std::io::ErrorKind),
     /// A fault of the tool itself.
@@ -129,6 +131,7 @@ impl fmt::Display for Stop {
             Stop::Interrupted => write!(out, "interrupted"),
             Stop::Steps => write!(out, "the step budget is spent"),
             Stop::Size(what) | Stop::Fault(what) => write!(out, "{what}"),
+            Stop::NoCode(cause) => write!(out, "{cause}, so only the interpreter can run it"),
             Stop::Output(kind) => write!(out, "cannot write the result: {kind}"),
         }
     }

@@ -16,11 +16,12 @@ use crate::recipe::Linked;
 use crate::unit::{Compiler, Instance, Key};
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::Stop;
+use cranelift_codegen::CodegenError;
 use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
 use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Module};
+use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Module, ModuleError};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -76,6 +77,17 @@ pub fn fault(error: impl std::fmt::Debug) -> Stop {
     Stop::Fault(format!("code generation failed: {error:?}"))
 }
 
+/// Why a module did not take a definition.
+pub fn refusal(error: ModuleError) -> Stop {
+    match error {
+        ModuleError::Allocation { err } => Stop::NoCode(err.to_string()),
+        ModuleError::Compilation(CodegenError::CodeTooLarge | CodegenError::ImplLimitExceeded) => {
+            Stop::NoCode("a function is too large for the code generator".into())
+        }
+        error => fault(error),
+    }
+}
+
 impl<M: Module> Emitter<M> {
     pub fn new(module: M) -> Emitter<M> {
         Emitter {
@@ -93,7 +105,7 @@ impl<M: Module> Emitter<M> {
         self.declare(compiler, Item::Linked(linked))
     }
 
-    /// Defines all that is promised, and all that this reaches. After a failure it can be called again.
+    /// Defines all that is promised, and all that this reaches.
     pub fn define_all(&mut self, compiler: &mut Compiler) -> Result<(), Stop> {
         let (mut context, mut scratch) = (self.module.make_context(), FunctionBuilderContext::new());
         while let Some(&item) = self.queue.front() {
@@ -106,7 +118,7 @@ impl<M: Module> Emitter<M> {
                 (Item::Table(table), FuncOrDataId::Data(id)) => {
                     self.module
                         .define_data(id, &words(&compiler.unit.tables[table as usize].results))
-                        .map_err(fault)?;
+                        .map_err(refusal)?;
                 }
                 (_, FuncOrDataId::Func(id)) => {
                     context.func.signature = self.signature(compiler, item);
@@ -151,12 +163,7 @@ impl<M: Module> Emitter<M> {
             None
         };
         context.set_disasm(listed.is_some());
-        self.module.define_function(id, context).map_err(|error| match error {
-            cranelift_module::ModuleError::Allocation { .. } => {
-                Stop::Size("the compiled code does not fit its arena".into())
-            }
-            error => fault(error),
-        })?;
+        self.module.define_function(id, context).map_err(refusal)?;
         if let (Some(instance), Some(listings)) = (listed, &mut self.listings) {
             let assembly = context.compiled_code().and_then(|code| code.vcode.clone()).unwrap_or_default();
             listings.push(Listing { instance, cranelift: context.func.display().to_string(), assembly });
@@ -177,7 +184,7 @@ impl<M: Module> Emitter<M> {
             let function = self.function(compiler, Item::Linked(Linked::Code(instance)));
             write_address(&self.module, &mut data, offset, FuncOrDataId::Func(function), 0);
         }
-        self.module.define_data(id, &data).map_err(fault)
+        self.module.define_data(id, &data).map_err(refusal)
     }
 
     fn function(&mut self, compiler: &Compiler, item: Item) -> FuncId {
@@ -209,7 +216,7 @@ impl<M: Module> Emitter<M> {
 
     pub fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {
         let id = self.module.declare_anonymous_data(writable, false).map_err(fault)?;
-        self.module.define_data(id, &words(contents)).map_err(fault)?;
+        self.module.define_data(id, &words(contents)).map_err(refusal)?;
         Ok(id)
     }
 

@@ -6,7 +6,7 @@
 use super::library::{Built, Code, overlap};
 use super::recorder::{Piece, PieceId, RELOCATIONS};
 use super::{Library, Module};
-use crate::emit::{Emitter, fault, write_address};
+use crate::emit::{self, Emitter, write_address};
 use crate::ir::{FnId, Function, Op, Var, Vars, annotate, atoms};
 use crate::options::Options;
 use crate::passes::Convention;
@@ -235,7 +235,7 @@ impl Prebuilt {
                     addend: reference.addend,
                 });
                 let relocations: Vec<ModuleReloc> = relocations.collect();
-                emitter.module.define_function_bytes(id, piece.alignment, &piece.bytes, &relocations).map_err(fault)
+                emitter.module.define_function_bytes(id, piece.alignment, &piece.bytes, &relocations).map_err(emit::refusal)
             }
             FuncOrDataId::Data(id) => {
                 let (mut data, base) = (DataDescription::new(), u64::from(*first).to_le_bytes());
@@ -244,7 +244,7 @@ impl Prebuilt {
                 for (reference, target) in references {
                     write_address(&emitter.module, &mut data, reference.offset, target, reference.addend);
                 }
-                emitter.module.define_data(id, &data).map_err(fault)
+                emitter.module.define_data(id, &data).map_err(emit::refusal)
             }
         }
     }

@@ -2,7 +2,9 @@
 
 #![allow(unsafe_code)]
 
-use crate::emit::{self, Emitter, fault};
+mod memory;
+
+use crate::emit::{self, Emitter, refusal};
 use crate::options::Options;
 use crate::unit::{Compiler, Key, Unit, World};
 use cac_checker::Signature;
@@ -11,8 +13,9 @@ use cac_runtime::control::{Control, Stop};
 use cac_runtime::layout::Tag;
 use cac_runtime::machine::Machine;
 use cac_runtime::program::{Entry, Head, Link, Program, RecipeId, Step};
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncOrDataId, default_libcall_names};
+use memory::Arena;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -29,8 +32,10 @@ pub struct Jit {
     /// The address of each link that has been defined.
     addresses: RefCell<Vec<usize>>,
     applier: Cell<Option<Entry>>,
-    /// How often code has been added. Each time takes a new page.
+    /// How often code has been added.
     pub batches: Cell<usize>,
+    /// An addition has failed halfway, and has left earlier code writable. No code may run again.
+    pub is_broken: Cell<bool>,
     pub compile_time: Cell<Duration>,
 }
 
@@ -49,6 +54,7 @@ impl Jit {
             addresses: RefCell::default(),
             applier: Cell::new(None),
             batches: Cell::new(0),
+            is_broken: Cell::new(false),
             compile_time: Cell::default(),
         }
     }
@@ -86,7 +92,7 @@ impl Running<'_> {
         let (result, known) = (work(compiler)?, self.jit.addresses.borrow().len());
         if known < compiler.unit.recipes.links.len() {
             let start = Instant::now();
-            self.link(compiler)?;
+            self.link(compiler).inspect_err(|_| self.jit.is_broken.set(true))?;
             self.jit
                 .compile_time
                 .set(self.jit.compile_time.get() + start.elapsed() + std::mem::take(&mut compiler.unit.time));
@@ -106,7 +112,7 @@ impl Running<'_> {
             ids.push(emitter.link(compiler, linked));
             emitter.define_all(compiler)?;
         }
-        emitter.module.finalize_definitions().map_err(fault)?;
+        emitter.module.finalize_definitions().map_err(refusal)?;
         self.jit.batches.set(self.jit.batches.get() + 1);
         addresses.extend(ids.into_iter().map(|id| match id {
             FuncOrDataId::Func(function) => emitter.module.get_finalized_function(function) as usize,
@@ -117,9 +123,10 @@ impl Running<'_> {
 }
 
 fn module() -> Result<JITModule, Stop> {
-    let isa = emit::isa(cranelift_native::builder().map_err(fault)?, false)?;
+    let isa = emit::isa(cranelift_native::builder().map_err(|cause| Stop::NoCode(cause.into()))?, false)?;
     let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
-    builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(ARENA).map_err(|_| Stop::Memory)?));
+    let arena = Arena::new(ARENA).map_err(|_| Stop::NoCode("the system has no room for compiled code".into()))?;
+    builder.memory_provider(Box::new(arena));
     Ok(JITModule::new(builder))
 }
 
