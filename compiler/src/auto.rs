@@ -42,7 +42,8 @@ impl Auto {
         Auto { interpreter, native, balance: -COST_OF_COMPILING, saving: 0 }
     }
 
-    /// Does one goal on either engine. It must have no effect if the interpreter runs out of steps.
+    /// Does one goal on either engine. It must have no effect if the interpreter runs out of steps, or if native
+    /// code cannot be had: the other engine then starts it again.
     pub fn choose<T>(&mut self, mut goal: impl FnMut(Chosen) -> Result<T, Stop>) -> Result<T, Stop> {
         if self.balance < 0 {
             let before = self.interpreter.steps();
@@ -58,6 +59,11 @@ impl Auto {
         let native = &mut self.native;
         let before = native.batches();
         let result = goal(Chosen::Native(native));
+        if let Err(Stop::NoCode(_)) = result {
+            self.balance = -2 * COST_OF_COMPILING;
+            self.interpreter.set_budget(None);
+            return goal(Chosen::Interpreter(&mut self.interpreter));
+        }
         let cost = COST_OF_COMPILING * i64::from(before > 0 && native.batches() > before);
         self.balance = (self.balance + self.saving - cost).min(4 * COST_OF_COMPILING);
         result

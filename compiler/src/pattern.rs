@@ -104,8 +104,7 @@ impl Patterns {
         for rule in &declared.rules {
             if rule.left.iter().any(|argument| argument.size() > LARGEST_LEFT_SIDE) {
                 let name = &declared.name;
-                let cause = format!("a pattern of `{name}` has more than {LARGEST_LEFT_SIDE} nodes");
-                return Err(Stop::Size(format!("{cause}, so only `--engine interp` can run it")));
+                return Err(Stop::NoCode(format!("a pattern of `{name}` has more than {LARGEST_LEFT_SIDE} nodes")));
             }
             let (first, left) =
                 (patterns.patterns.len(), Left { variables: vec![None; rule.variables.len()], ..Left::default() });

@@ -372,7 +372,7 @@ impl Writer<'_, '_> {
             let Some(count) = u64::try_from(number).ok().filter(|&count| count <= LONGEST_CHAIN) else {
                 self.compiler.unit.recipes.needs_words = true;
                 let name = &self.compiler.signature[sort].name;
-                return Err(Stop::Size(format!("a numeral of `{name}` is too large to be held in cells")));
+                return Err(Stop::NoCode(format!("a numeral of `{name}` is too large to be held in cells")));
             };
             let numeral = self.compiler.signature[sort].numeral.expect("the sort has numerals");
             let [zero, successor] =

@@ -75,7 +75,7 @@ impl Tags {
         let count = signature.sorts.len() + signature.symbols.len() + signature.globals.len();
         match count < (Tags::FIRST_FIXED.0 - Tag::FIRST_FREE.0) as usize {
             true => Ok(()),
-            false => Err(Stop::Size("native code cannot tell more than 8 million declarations apart".into())),
+            false => Err(Stop::NoCode("the program has more than 8 million declarations".into())),
         }
     }
 

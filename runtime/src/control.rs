@@ -131,7 +131,7 @@ impl fmt::Display for Stop {
             Stop::Interrupted => write!(out, "interrupted"),
             Stop::Steps => write!(out, "the step budget is spent"),
             Stop::Size(what) | Stop::Fault(what) => write!(out, "{what}"),
-            Stop::NoCode(cause) => write!(out, "{cause}, so only the interpreter can run it"),
+            Stop::NoCode(cause) => write!(out, "{cause}, so only `--engine interp` can run it"),
             Stop::Output(kind) => write!(out, "cannot write the result: {kind}"),
         }
     }
