@@ -135,7 +135,8 @@ impl Machine {
     /// Forgets the constants, and counts the cells that nothing then holds and that are not free. There must be none.
     pub fn leaked_cells(&self) -> usize {
         self.release_spent();
-        let forget = |constant: &mut Value| Some(std::mem::replace(constant, Value::NONE)).filter(|&it| it != Value::NONE);
+        let forget =
+            |constant: &mut Value| Some(std::mem::replace(constant, Value::NONE)).filter(|&it| it != Value::NONE);
         let constants: Vec<Value> = self.constants.borrow_mut().iter_mut().filter_map(forget).collect();
         if !self.overcounted.get() {
             constants.into_iter().for_each(|constant| self.heap.release(constant));

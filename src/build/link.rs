@@ -72,7 +72,7 @@ impl Tools {
         command.args(["-o", OUTPUT, "rules.o", runtime.0]).args(options);
         match self.target.is_apple() {
             true => command.args(["-Wl,-dead_strip", &format!("-Wl,-final_output,@rpath/lib{}.dylib", object.prefix)]),
-            false => command.args(["-Wl,--gc-sections,--strip-all,--as-needed", "-lpthread", "-ldl"]),
+            false => command.args(["-Wl,--gc-sections,--strip-debug,--as-needed", "-lpthread", "-ldl"]),
         };
         produce(command, &folder, "install a C compiler, or name one with `--linker`")
     }

@@ -100,7 +100,8 @@ fn refusal(library: &Path, cause: &str) -> Diagnostic {
 }
 
 fn old_library(library: &Path, format: u32) -> Diagnostic {
-    let message = format!("{} is an old library, of format {format}: its sources are compiled afresh", library.display());
+    let message =
+        format!("{} is an old library, of format {format}: its sources are compiled afresh", library.display());
     Diagnostic { severity: Severity::Warning, ..Diagnostic::unplaced(Code::Import, message) }
         .note("its machine code may be wrong; `cac build` makes a new one")
 }

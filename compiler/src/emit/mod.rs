@@ -13,7 +13,7 @@ mod turn;
 
 use crate::ir::FnId;
 use crate::recipe::Linked;
-use crate::unit::{Compiler, Instance, Key};
+use crate::unit::{Compiler, Instance, Key, World};
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::Stop;
 use cranelift_codegen::CodegenError;
@@ -21,7 +21,7 @@ use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
 use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Module, ModuleError};
+use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Linkage, Module, ModuleError};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
 
@@ -145,7 +145,7 @@ impl<M: Module> Emitter<M> {
         builder.append_block_params_for_function_params(start);
         builder.switch_to_block(start);
         let params = builder.block_params(start).to_vec();
-        let (world, imports) = (crate::unit::World::General, FxHashMap::default());
+        let (world, imports) = (World::General, FxHashMap::default());
         let mut writer = cells::Writer { builder, emitter: self, compiler, world, imports, miss: None };
         match item {
             Item::Linked(Linked::Code(instance)) => group::write(&mut writer, instance, &params)?,
@@ -206,12 +206,31 @@ impl<M: Module> Emitter<M> {
         };
         let id = match is_data {
             true => self.module.declare_anonymous_data(false, false).map(FuncOrDataId::Data),
-            false => self.module.declare_anonymous_function(&self.signature(compiler, item)).map(FuncOrDataId::Func),
+            false => {
+                let (name, signature) = (self.name(compiler, item), self.signature(compiler, item));
+                self.module.declare_function(&name, Linkage::Local, &signature).map(FuncOrDataId::Func)
+            }
         };
-        let id = id.expect("an anonymous declaration cannot clash");
+        let id = id.expect("the name is new");
         self.declared.insert(item, id);
         self.queue.push_back(item);
         id
+    }
+
+    /// The symbol of a function, for profilers and debuggers. It ends in a bracket, so it is no name of C.
+    fn name(&self, compiler: &Compiler, item: Item) -> String {
+        let name = match item {
+            Item::Linked(Linked::Code(Instance { id, consuming })) => {
+                let world = if compiler[id].world == World::Closed { "closed" } else { "general" };
+                format!("{}[{world}{}]", compiler.name(id), if consuming { ",consuming" } else { "" })
+            }
+            Item::Linked(Linked::Prebuilt(piece)) => compiler.unit.adopted.name(piece).into(),
+            Item::Linked(Linked::Trampoline(arity)) => format!("trampoline#{arity}[runtime]"),
+            Item::Free => "free[runtime]".into(),
+            _ => "service[runtime]".into(),
+        };
+        let name = name.replace(char::is_control, "?");
+        if self.module.get_name(&name).is_none() { name } else { format!("{name}[{}]", self.declared.len()) }
     }
 
     pub fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {

@@ -60,8 +60,8 @@ impl JITMemoryProvider for Arena {
     fn finalize(&mut self, _: BranchProtection) -> ModuleResult<()> {
         let Some(start) = self.open else { return Ok(()) };
         clear_instruction_cache(start, self.unused.start);
-        self.protect(start, Protection::READ_EXECUTE).map_err(|_| {
-            ModuleError::Allocation { err: io::Error::other("the system does not let this process make executable memory") }
+        self.protect(start, Protection::READ_EXECUTE).map_err(|_| ModuleError::Allocation {
+            err: io::Error::other("the system does not let this process make executable memory"),
         })?;
         self.open = None;
         Ok(())

@@ -41,7 +41,9 @@ const PROBES: u128 = 1000;
 pub enum Stored {
     Current(Library),
     /// It is whole, but its code is of an earlier release, and may be wrong.
-    Old { format: u32 },
+    Old {
+        format: u32,
+    },
 }
 
 pub struct Library {

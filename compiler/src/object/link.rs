@@ -200,6 +200,10 @@ impl Adopted {
         self.piece(prebuilt).arity as usize
     }
 
+    pub fn name(&self, prebuilt: Prebuilt) -> &str {
+        &self.piece(prebuilt).name
+    }
+
     fn linked(&self, library: u32, link: Link) -> Linked {
         Linked::Prebuilt(Prebuilt { library, piece: self.libraries[library as usize].0.links[link.0 as usize] })
     }
@@ -235,7 +239,10 @@ impl Prebuilt {
                     addend: reference.addend,
                 });
                 let relocations: Vec<ModuleReloc> = relocations.collect();
-                emitter.module.define_function_bytes(id, piece.alignment, &piece.bytes, &relocations).map_err(emit::refusal)
+                emitter
+                    .module
+                    .define_function_bytes(id, piece.alignment, &piece.bytes, &relocations)
+                    .map_err(emit::refusal)
             }
             FuncOrDataId::Data(id) => {
                 let (mut data, base) = (DataDescription::new(), u64::from(*first).to_le_bytes());

@@ -28,6 +28,8 @@ pub struct PieceId(pub u32);
 
 #[derive(Clone, Default)]
 pub struct Piece {
+    /// Empty for a datum.
+    pub name: String,
     pub bytes: Vec<u8>,
     pub alignment: u64,
     pub arity: u32,
@@ -57,7 +59,7 @@ pub const RELOCATIONS: [Reloc; 6] = [
 const ALIGNMENT: u32 = 16;
 
 coded!(struct PieceId { 0 });
-coded!(struct Piece { bytes, alignment, arity, references });
+coded!(struct Piece { name, bytes, alignment, arity, references });
 coded!(struct Reference { offset, kind, target, addend });
 
 impl PieceId {
@@ -133,10 +135,11 @@ impl Module for Recorder {
         bytes: &[u8],
         relocations: &[ModuleReloc],
     ) -> ModuleResult<()> {
-        let arity = self.declarations().get_function_decl(id).signature.params.len() as u32;
+        let declared = self.declarations().get_function_decl(id);
+        let (name, arity) = (declared.linkage_name(id).into_owned(), declared.signature.params.len() as u32);
         self.record(
             FuncOrDataId::Func(id),
-            Piece { bytes: bytes.into(), alignment, arity, references: Vec::new() },
+            Piece { name, bytes: bytes.into(), alignment, arity, references: Vec::new() },
             relocations,
         )?;
         self.object.define_function_bytes(id, alignment, bytes, relocations)

@@ -48,7 +48,8 @@ struct Block {
 impl Heap {
     pub fn new(control: Arc<Control>) -> Heap {
         let free = [const { Cell::new(Value::NONE) }; CLASSES];
-        let (spare, (journal, segments, size, dying)) = (RefCell::new([const { Vec::new() }; CLASSES]), Default::default());
+        let (spare, (journal, segments, size, dying)) =
+            (RefCell::new([const { Vec::new() }; CLASSES]), Default::default());
         Heap { free, spare, journal, segments, size, dying, control }
     }
 

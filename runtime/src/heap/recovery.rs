@@ -162,7 +162,8 @@ mod tests {
     fn rolling_back_frees_the_new_cells_that_are_not_kept() {
         let heap = Heap::new(Control::new(None));
         // The free cells lie between live ones, so the attempt gets both used cells and new blocks.
-        let pairs: Vec<[Value; 2]> = (0..3000).map(|_| [1, 1].map(|length| chain(&heap, length, Value::UNIT))).collect();
+        let pairs: Vec<[Value; 2]> =
+            (0..3000).map(|_| [1, 1].map(|length| chain(&heap, length, Value::UNIT))).collect();
         pairs.iter().for_each(|pair| heap.release(pair[1]));
         let mut sizes = Vec::new();
         for round in 1..=3 {
