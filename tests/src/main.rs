@@ -15,6 +15,7 @@ mod forms;
 mod harness;
 mod library;
 mod limits;
+mod native;
 mod nesting;
 mod proofs;
 mod terminal;
@@ -30,6 +31,7 @@ fn main() -> ExitCode {
         editor::trials,
         forms::trials,
         limits::trials,
+        native::trials,
         nesting::trials,
         terminal::trials,
         library::trials,

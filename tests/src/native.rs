@@ -1,0 +1,143 @@
+//! Native code at its limits: much code, no code, full counts, old libraries, and the names that profilers see.
+
+use crate::harness::{self, Outcome, Tested};
+use libtest_mimic::Trial;
+use std::fs;
+use std::path::Path;
+
+const NUMERALS: &str = "
+sort nat := 0 | s(nat)
+sort bool := false | true
+fun odd(nat, bool) : bool
+  | odd(0, b) => b
+  | odd(s(n), false) => odd(n, true)
+  | odd(s(n), true) => odd(n, false)
+";
+
+/// Stands in for a system that forbids executable memory, as systemd's `MemoryDenyWriteExecute` does.
+const NO_EXECUTABLE_MEMORY: &str = "
+#include <errno.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int mprotect(void *start, size_t size, int protection) {
+  if (protection & PROT_EXEC) return errno = EPERM, -1;
+  return syscall(SYS_mprotect, start, size, protection);
+}
+";
+
+pub fn trials() -> Vec<Trial> {
+    let tests: [(&str, fn() -> Tested); _] = [
+        ("many-additions-in-one-goal", many_additions),
+        ("large-left-side", large_left_side),
+        ("no-executable-memory", no_executable_memory),
+        ("no-count-wraps", no_count_wraps),
+        ("abandoned-attempts-in-an-executable", abandoned_attempts),
+        ("library-of-format-1", old_library),
+        ("function-names", function_names),
+    ];
+    tests.into_iter().map(|(name, test)| Trial::test(format!("native::{name}"), test)).collect()
+}
+
+/// Runs a script beside `a.cac`, which holds [`NUMERALS`] and `text`.
+fn script(text: &str, script: &str) -> Tested<Outcome> {
+    let folder = harness::folder(&[("a.cac", &format!("{NUMERALS}{text}\n")[..]), ("deny.c", NO_EXECUTABLE_MEMORY)])?;
+    harness::run(&mut harness::shell(folder.path(), script))
+}
+
+/// Each definition is compiled when the goal reaches it. With a page for each, the arena would be full.
+fn many_additions() -> Tested {
+    const COUNT: usize = 34_000;
+    let step = |n| format!("fun f{n}(nat) : nat | f{n}(x) => x\ndef d{n} : nat := f{n}(d{})\n", n - 1);
+    let text = format!("def d0 : nat := 7\n{}eval d{COUNT}", (1..=COUNT).map(step).collect::<String>());
+    script(&text, "cac run a.cac --engine native")?.expect(0, "7\n", "")
+}
+
+fn large_left_side() -> Tested {
+    let pattern = format!("{}x{}", "c(".repeat(20_001), ")".repeat(20_001));
+    let text = format!(
+        "REC-SPEC A SORTS S CONS z : -> S  c : S -> S OPNS f : S -> S  g : S -> S  h : S S -> S VARS x : S  y : S
+         RULES f({pattern}) -> x  f(z) -> c(z)  g(z) -> f(z)  g(c(x)) -> h(g(x), g(x))  h(c(x), c(y)) -> c(x)
+         EVAL g({}z{}) END-SPEC",
+        "c(".repeat(14),
+        ")".repeat(14)
+    );
+    let folder = harness::folder(&[("a.rec", text)])?;
+    let run = |engine| harness::run(harness::cac(folder.path()).args(["run", "a.rec", "--engine", engine]));
+    let refusal = "error[limit]: a pattern of `f` has more than 20000 nodes, so only `--engine interp` can run it";
+    run("native")?.expect(3, "", refusal)?;
+    run("auto")?.expect(0, "c(z)\n", "")
+}
+
+fn no_executable_memory() -> Tested {
+    let goals = "eval odd(30001, false)\nassert odd(30000, false) == false\neval odd(1, true)";
+    let run = |engine| {
+        let deny = "cc -shared -fPIC deny.c -o deny.so && export LD_PRELOAD=$PWD/deny.so";
+        script(goals, &format!("{deny} && cac run a.cac --engine {engine}"))
+    };
+    let cause = "the system does not let this process make executable memory";
+    run("native")?.expect(3, "", &format!("error[limit]: {cause}, so only `--engine interp` can run it"))?;
+    run("auto")?.expect(0, "true\nfalse\n", "")
+}
+
+/// Each attempt gives up with 2^20 references to one constant, so together they pass 2^32.
+fn no_count_wraps() -> Tested {
+    const ATTEMPTS: usize = 4200;
+    let (fields, copies) = (["box"; 16].join(", "), ["x"; 16].join(", "));
+    let rules = format!(
+        "sort box := wrap(nat)
+         sort rows := none | row({fields}, rows)
+         fun shared : box | shared => wrap(1)
+         fun fill(nat, box, rows) : rows
+           | fill(0, _, r) => r
+           | fill(s(n), x, r) => fill(n, x, row({copies}, r))
+         fun last(rows, nat) : nat
+           | last(none, n) => n
+           | last(row(x, {}, r), n) => last(r, n)
+         fun partial(bool, nat) : nat | partial(true, n) => n
+         fun pick(rows, nat) : nat
+           | pick(none, n) => n
+           | pick(r, n) => last(r, partial(false, n))
+        ",
+        ["_"; 15].join(", ")
+    );
+    let goal = |n| format!("assert pick(fill(65536, shared, none), {n}) == partial(false, {n})\n");
+    let text = format!("{rules}\n{}eval shared", (0..ATTEMPTS).map(goal).collect::<String>());
+    script(&text, "cac run a.cac --engine native --jobs 1")?.expect(0, "wrap(1)\n", "")
+}
+
+/// Each `pick` gives up while it holds an argument of 6 MB.
+fn abandoned_attempts() -> Tested {
+    let rules = harness::read(Path::new("tests/cases/compiler/abandoned-attempts.cac"));
+    let pick = |n| format!("pair(pick(down({}), 9223372036854775807), ", 250_000 + n);
+    let term = format!("{}0{}", (0..8).map(pick).collect::<String>(), ")".repeat(8));
+    let folder = harness::folder(&[("a.cac", rules)])?;
+    let outcome =
+        harness::run(&mut harness::shell(folder.path(), &format!("cac build a.cac && ./a --memory 24M '{term}'")))?;
+    let expected = format!("{}pair 9223372036854775808 0{}\n", "pair 9223372036854775808 (".repeat(7), ")".repeat(7));
+    outcome.expect(0, &expected, "")
+}
+
+/// The code of this library takes `f(501)` for `false`.
+fn old_library() -> Tested {
+    let stored = harness::repository().join("tests/stored/format-1");
+    let run = |library: &Path| {
+        let options = ["run", "loop.cac", "--engine", "native", "--deny-warnings", "--link"];
+        harness::run(harness::cac(&stored).args(options).arg(library))
+    };
+    let warning = "warning[import]: loop.o is an old library, of format 1: its sources are compiled afresh";
+    run(Path::new("loop.o"))?.expect(0, "true\n", warning)?;
+    let bytes = fs::read(stored.join("loop.o"))?;
+    let folder = harness::folder(&[("short.o", &bytes[..bytes.len() - 1])])?;
+    run(&folder.path().join("short.o"))?.expect(1, "", "it is cut short or damaged")
+}
+
+/// `perf record` sets the variable, and reads the map that the process then writes.
+fn function_names() -> Tested {
+    let names = r"grep -o ' odd\[[a-z]*\]$' | sort -u";
+    let run = |command: &str| script("eval odd(5, false)", &format!("{command} | {names}"));
+    let jit = format!("PERF_BUILDID_DIR=. {} run a.cac --engine native > /dev/null &", harness::invocation().join(" "));
+    run(&format!("{jit} wait; map=/tmp/perf-$!.map; {{ cat $map; rm $map; }}"))?.expect(0, " odd[closed]\n", "")?;
+    run("cac build a.cac && nm a")?.expect(0, " odd[closed]\n odd[general]\n", "")?;
+    run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[closed]\n odd[general]\n", "")
+}
