@@ -1,8 +1,8 @@
 //! Natural numbers of any size. They are written here because the runtime is linked without other crates.
+//!
+//! Each operation that takes more than linear time asks `stop` often, and fails if that does.
 
 use std::cmp::Ordering;
-use std::convert::Infallible;
-use std::fmt;
 
 /// Little-endian limbs, the last of which is not zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -25,14 +25,32 @@ impl Natural {
     }
 
     /// Reads decimal digits, and nothing else.
-    pub fn parse(digits: &str) -> Option<Natural> {
+    pub fn parse<E>(digits: &str, stop: &dyn Fn() -> Result<(), E>) -> Result<Option<Natural>, E> {
         if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
-            return None;
+            return Ok(None);
         }
-        Some(digits.as_bytes().chunks(DIGITS_PER_LIMB).fold(Natural::default(), |high, chunk| {
+        let number = digits.as_bytes().chunks(DIGITS_PER_LIMB).try_fold(Natural::default(), |high, chunk| {
             let low = chunk.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
-            high.times(&10u64.pow(chunk.len() as u32).into()).plus(&low.into())
-        }))
+            Ok(high.times_unless(&10u64.pow(chunk.len() as u32).into(), stop)?.plus(&low.into()))
+        });
+        number.map(Some)
+    }
+
+    /// The decimal digits. A number of one limb never fails.
+    pub fn decimal<E>(&self, stop: &dyn Fn() -> Result<(), E>) -> Result<String, E> {
+        if let Some(small) = self.to_u64() {
+            return Ok(small.to_string());
+        }
+        let (mut high, mut chunks) = (self.clone(), Vec::new());
+        while high.0.len() > 1 {
+            stop()?;
+            let (quotient, chunk) = high.divide(10u64.pow(DIGITS_PER_LIMB as u32));
+            high = quotient;
+            chunks.push(chunk);
+        }
+        let mut digits = high.decimal(stop)?;
+        digits.extend(chunks.iter().rev().map(|chunk| format!("{chunk:0DIGITS_PER_LIMB$}")));
+        Ok(digits)
     }
 
     pub fn to_u64(&self) -> Option<u64> {
@@ -61,11 +79,6 @@ impl Natural {
             (*limb, borrow) = limb.borrowing_sub(other.0.get(index).copied().unwrap_or(0), borrow);
         }
         Natural::from_limbs(difference)
-    }
-
-    pub fn times(&self, other: &Natural) -> Natural {
-        let Ok(product) = self.times_unless(other, &|| Ok::<(), Infallible>(()));
-        product
     }
 
     /// The product, unless `stop` fails. It is asked often, since a huge product takes long.
@@ -136,30 +149,22 @@ impl PartialOrd for Natural {
     }
 }
 
-impl fmt::Display for Natural {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        if let Some(small) = self.to_u64() {
-            return write!(out, "{small}");
-        }
-        let (mut high, mut chunks) = (self.clone(), Vec::new());
-        while high.0.len() > 1 {
-            let (quotient, chunk) = high.divide(10u64.pow(DIGITS_PER_LIMB as u32));
-            high = quotient;
-            chunks.push(chunk);
-        }
-        write!(out, "{high}")?;
-        chunks.iter().rev().try_for_each(|chunk| write!(out, "{chunk:0DIGITS_PER_LIMB$}"))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn go_on() -> Result<(), ()> {
+        Ok(())
+    }
+
+    fn nines(count: usize) -> Natural {
+        Natural::parse(&"9".repeat(count), &go_on).unwrap().unwrap()
+    }
+
     #[test]
     fn carries_cross_limbs() {
         let power = Natural::from(u64::MAX).plus(&1.into());
-        assert_eq!(power.to_string(), "18446744073709551616");
+        assert_eq!(power.decimal(&go_on).unwrap(), "18446744073709551616");
         assert_eq!(power.minus(&1.into()).to_u64(), Some(u64::MAX));
         assert_eq!(Natural::from(1).minus(&power), Natural::default());
     }
@@ -167,9 +172,17 @@ mod tests {
     #[test]
     fn long_products_are_exact() {
         for (long, short) in [(30, 30), (2000, 2000), (5000, 700)] {
-            let nines = |count| Natural::parse(&"9".repeat(count)).unwrap();
             let expected = format!("{}8{}{}1", "9".repeat(short - 1), "9".repeat(long - short), "0".repeat(short - 1));
-            assert_eq!(nines(long).times(&nines(short)).to_string(), expected);
+            assert_eq!(nines(long).times_unless(&nines(short), &go_on).unwrap().decimal(&go_on), Ok(expected));
         }
+    }
+
+    #[test]
+    fn a_conversion_stops_midway() {
+        let asked = std::cell::Cell::new(0);
+        let stop = || if asked.replace(asked.get() + 1) % 50 == 49 { Err("stopped") } else { Ok(()) };
+        assert_eq!(Natural::parse(&"9".repeat(2000), &stop), Err("stopped"));
+        assert_eq!(nines(2000).decimal(&stop), Err("stopped"));
+        assert_eq!(asked.get(), 100);
     }
 }

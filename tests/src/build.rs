@@ -15,11 +15,15 @@ const KINDS: [(&str, &str, &str); 3] = [
     ("dylib", ":", "./libarith.so ./librules.so"),
 ];
 
+/// The tests of `tests/embedding/limits.c`.
+const LIMITS: [&str; 2] = ["printing", "parsing"];
+
 pub fn trials() -> Vec<Trial> {
     let mut trials = vec![Trial::test("build::reproducible", reproducible), Trial::test("build::from-rust", from_rust)];
     trials.extend(KINDS.map(|kind| Trial::test(format!("build::interface::{}", kind.0), move || interface(kind, ""))));
     trials
         .push(Trial::test("build::interface::general", || interface(KINDS[1], "--no-opt closed-world,inline,borrow")));
+    trials.extend(LIMITS.map(|name| Trial::test(format!("build::limits::{name}"), move || limits(name))));
     for path in harness::files("tests/cases", "cac") {
         let text = harness::read(&path);
         if text.contains("\n--> ") && !["-- error:", "-- flags:", "-- engines:"].iter().any(|mark| text.contains(mark))
@@ -55,6 +59,14 @@ fn interface((kind, prepare, libraries): (&str, &str, &str), options: &str) -> T
     harness::run(&mut oracle)?.expect(0, &claims.iter().flat_map(|claim| [claim.1, "\n"]).collect::<String>(), "")
 }
 
+fn limits(name: &str) -> Tested {
+    let script = format!(
+        "set -e; cac build rules.cac --emit dylib
+         cc -std=c11 -Wall -Wextra -pedantic -Werror -pthread limits.c ./librules.so -o test; ./test {name}"
+    );
+    harness::run(&mut harness::shell(sources()?.path(), &script))?.expect(0, "passed\n", "")
+}
+
 /// Neither the folder nor the name of the output leaves a trace.
 fn reproducible() -> Tested {
     let folders = [sources()?, sources()?];
@@ -88,7 +100,12 @@ fn from_rust() -> Tested {
 }
 
 fn sources() -> Tested<TempDir> {
-    let paths = ["examples/embedding/arith.cac", "tests/embedding/rules.cac", "tests/embedding/interface.c"];
+    let paths = [
+        "examples/embedding/arith.cac",
+        "tests/embedding/rules.cac",
+        "tests/embedding/interface.c",
+        "tests/embedding/limits.c",
+    ];
     harness::folder(&paths.map(|path| (path.rsplit('/').next().unwrap_or(path), harness::read(Path::new(path)))))
 }
 

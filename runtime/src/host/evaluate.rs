@@ -31,6 +31,7 @@ impl Evaluator<'_> {
     pub fn term(self, term: &Term) -> Result<Typed, Abort> {
         let mut stack: Vec<Operand> = Vec::new();
         for part in &term.parts {
+            self.job.machine.control.check()?;
             let operand = match part {
                 Part::Variable(variable) => (variable.value.retain(), variable.plain),
                 Part::Numeral(sort, number) => self.numeral(*sort, number)?,

@@ -56,7 +56,11 @@ unsafe extern "C" fn main(root: *const usize, count: c_int, words: *const *const
     };
     let control = Control::new(arguments.memory);
     // SAFETY: by the contract above.
-    let work = || stack::deep(&control, || run(&unsafe { Loaded::new(root) }?, &arguments, &control))?;
+    let untimed = || stack::deep(&control, || run(&unsafe { Loaded::new(root) }?, &arguments, &control))?;
+    let work = || match arguments.timeout {
+        Some(limit) => Watchdog::new(&control, limit)?.time(untimed),
+        None => untimed(),
+    };
     let Err(error) = catch_unwind(work).unwrap_or_else(|_| Err(Stop::Fault("the runtime panicked".into()).into()))
     else {
         return 0;
@@ -86,11 +90,7 @@ fn run(program: &Loaded, arguments: &Arguments, control: &Arc<Control>) -> Resul
     let out = BufWriter::new(File::from(io::stdout().as_fd().try_clone_to_owned().map_err(Stop::from)?));
     let mut lines = Lines { out, on_terminal: batch.width.is_some(), flushed: Instant::now() };
     let mut machine = batch.worker();
-    let mut work = || jobs::run(&batch, &mut machine, arguments.jobs, control, &mut lines);
-    let result = match arguments.timeout {
-        Some(limit) => Watchdog::new(control, limit)?.time(work),
-        None => work(),
-    };
+    let result = jobs::run(&batch, &mut machine, arguments.jobs, control, &mut lines);
     let flushed = lines.out.flush().map_err(Stop::from);
     Ok(result.map_err(|(_, stop)| stop).and(flushed)?)
 }
@@ -118,7 +118,10 @@ impl Tasks for Batch<'_> {
         let Batch { program, width, .. } = *self;
         if let Some(text) = self.terms.get(task) {
             // It was checked before any work began, but a term belongs to the thread that read it.
-            let term = parse::term(program, text, &HashMap::new()).map_err(|_| Stop::Memory)?;
+            let term = parse::term(program, text, &HashMap::new()).map_err(|error| match error {
+                Error::Stop(stop) => stop,
+                other => Stop::Fault(other.to_string()),
+            })?;
             machine.work(program, std::iter::empty(), |job| {
                 let evaluator = Evaluator { job, program };
                 let result = evaluator.term(&term)?;

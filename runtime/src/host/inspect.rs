@@ -43,7 +43,7 @@ impl Context {
             let profile = self.program.symbol_profile(symbol);
             view(kind, &profile.name, profile.inputs.len(), 0)
         };
-        Ok(match self.shape(typed.value, &typed.ty) {
+        Ok(match self.shape(typed.value, &typed.ty)? {
             Shape::Numeral(number) => view(0, "", 0, number),
             Shape::BigNumeral => view(1, "", 0, 0),
             Shape::Constructor(symbol) => call(2, symbol),
@@ -57,7 +57,7 @@ impl Context {
     /// An argument of a constructor or of a stuck call.
     pub fn argument(&self, handle: Handle, position: usize) -> Result<Handle, Error> {
         let (typed, absent) = (self.get(handle)?, || Error::Argument(format!("the value has no argument {position}")));
-        let (Shape::Constructor(symbol) | Shape::Stuck(symbol)) = self.shape(typed.value, &typed.ty) else {
+        let (Shape::Constructor(symbol) | Shape::Stuck(symbol)) = self.shape(typed.value, &typed.ty)? else {
             return Err(absent());
         };
         let (profile, value) = (self.program.symbol_profile(symbol), typed.value);
@@ -97,7 +97,7 @@ impl Context {
         Ok(self.printed.borrow().as_ptr().cast())
     }
 
-    fn shape(&self, value: Value, ty: &Type) -> Shape {
+    fn shape(&self, value: Value, ty: &Type) -> Result<Shape, Stop> {
         let sort = if let Type::Sort(sort, _) = ty { Some(*sort) } else { None };
         let numeral = sort.and_then(|sort| self.program.sort_profile(sort).numeral);
         let symbol = |value: Value| match self.program.head(value.tag()?)? {
@@ -106,25 +106,26 @@ impl Context {
         };
         if let Some(numeral) = numeral {
             if value.is_closed_numeral() {
-                return value.natural().to_u64().map_or(Shape::BigNumeral, Shape::Numeral);
+                return Ok(value.natural().to_u64().map_or(Shape::BigNumeral, Shape::Numeral));
             }
             let (mut base, mut count) = (value, 0);
             while symbol(base) == Some(numeral.successor) {
+                self.control.check()?;
                 (base, count) = (base.fields()[0], count + 1);
             }
             if symbol(base) == Some(numeral.zero) {
-                return Shape::Numeral(count);
+                return Ok(Shape::Numeral(count));
             }
             if value.tag() == Some(Tag::SUCCESSORS) {
-                return Shape::Constructor(numeral.successor);
+                return Ok(Shape::Constructor(numeral.successor));
             }
         }
-        match symbol(value).map(|symbol| (symbol, self.program.symbol_profile(symbol).role)) {
+        Ok(match symbol(value).map(|symbol| (symbol, self.program.symbol_profile(symbol).role)) {
             Some((symbol, Role::Constructor(own))) if Some(own) == sort => Shape::Constructor(symbol),
             Some((symbol, Role::Function | Role::Recursor(_))) => Shape::Stuck(symbol),
             _ if value.is_closure() => Shape::Function,
             _ => self.variable_names.borrow().get(&value).map_or(Shape::Other, |own| Shape::Variable(own.0.clone())),
-        }
+        })
     }
 
     /// A copy that lasts as long as the context.

@@ -84,10 +84,10 @@ fn settle(program: &Loaded, solver: &mut Solver, draft: Draft) -> Result<Part, E
             };
             let sort = solver.sort(&ty).or(program.image.default_numeral).or_else(|| last_sort(program, named));
             let decimal = |sort: SortId| program.sort_profile(sort).numeral.is_some_and(|numeral| numeral.decimal);
-            let part = sort.and_then(|sort| match Natural::parse(digits) {
-                Some(number) if decimal(sort) => Some(Part::Numeral(sort, number)),
-                _ => named(sort).map(Part::Constant),
-            });
+            let part = match sort {
+                Some(sort) if decimal(sort) => Natural::parse(digits, &stack::poll)?.map(|n| Part::Numeral(sort, n)),
+                _ => sort.and_then(named).map(Part::Constant),
+            };
             let Some((sort, part)) = sort.zip(part) else {
                 return Err(Error::Sort(format!("`{digits}` is no value of type `{}`", solver.show(&ty)?)));
             };
@@ -150,7 +150,7 @@ impl<'p, 't> Parser<'p, 't> {
 
     /// Takes the operators of at least this precedence.
     fn expression(&mut self, variables: &Variables, weakest: u32) -> Result<Type, Error> {
-        stack::guard()?;
+        stack::poll()?;
         let (mut left, mut last) = (self.operand(variables)?, None::<Fixity>);
         while let Some(targets) = self.program.names().operators.get(self.peek()) {
             let fixity = self.fixity(targets, &left);
@@ -245,7 +245,7 @@ impl<'p, 't> Parser<'p, 't> {
     }
 
     fn inner_type(&mut self) -> Result<Type, Error> {
-        stack::guard()?;
+        stack::poll()?;
         self.room = self.room.checked_sub(1).ok_or_else(types::too_large)?;
         let from = if self.eat("(") {
             let inner = self.inner_type()?;

@@ -129,7 +129,7 @@ impl<'a> Solver<'a> {
 
     fn spend(&mut self) -> Result<(), Error> {
         self.fuel = self.fuel.checked_sub(1).ok_or_else(too_large)?;
-        Ok(stack::guard()?)
+        Ok(stack::poll()?)
     }
 }
 

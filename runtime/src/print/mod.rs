@@ -1,4 +1,4 @@
-//! The one printer. It takes time linear in its output, at any depth.
+//! The one printer. Big numerals apart, it takes time linear in its output, at any depth.
 //!
 //! A normal form that is printed in full reads back as the same term. Its text depends on the term alone, not on the
 //! sharing in the arena or on the numbers of its variables.

@@ -10,6 +10,7 @@ use crate::catalog::{Catalog, GlobalId, SortId, SymbolId, Type};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::natural::Natural;
+use crate::stack;
 use std::collections::HashSet;
 use std::io::Write;
 
@@ -192,12 +193,12 @@ impl<'a> Printer<'a> {
                     self.out.text(zero);
                     self.out.repeat(")", count)?;
                 }
-                None if abbreviated => self.out.text(&format!("{successor}^{}({zero})", abbreviate(number))),
+                None if abbreviated => self.out.text(&format!("{successor}^{}({zero})", abbreviate(number)?)),
                 None => return Err(Stop::Size(format!("a value of `{}` is too long to write in full", profile.name))),
             }
             return Ok(());
         }
-        let digits = if abbreviated { abbreviate(number) } else { number.to_string() };
+        let digits = if abbreviated { abbreviate(number) } else { number.decimal(&stack::poll) }?;
         if self.inference.states_sort(sort, expected) {
             self.out.text(&format!("({digits} : {})", profile.name));
         } else {
@@ -413,10 +414,10 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn abbreviate(number: &Natural) -> String {
-    let (digits, kept) = (number.to_string(), LONGEST_ABBREVIATED_NUMERAL / 4);
+fn abbreviate(number: &Natural) -> Result<String, Stop> {
+    let (digits, kept) = (number.decimal(&stack::poll)?, LONGEST_ABBREVIATED_NUMERAL / 4);
     if digits.len() <= LONGEST_ABBREVIATED_NUMERAL {
-        return digits;
+        return Ok(digits);
     }
-    [&digits[..kept], ELLIPSIS, &digits[digits.len() - kept..]].concat()
+    Ok([&digits[..kept], ELLIPSIS, &digits[digits.len() - kept..]].concat())
 }

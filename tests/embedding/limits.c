@@ -1,0 +1,124 @@
+/* Tests what the limits of a context do. The argument names one test. */
+#define _POSIX_C_SOURCE 200809L
+#include "rules.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#define REQUIRE(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, rules_error(c)), exit(1)))
+#define OK(call) REQUIRE((call) == RULES_OK)
+#define FAILS(call, status, message) REQUIRE((call) == (status) && !strcmp(rules_error(c), message))
+#define TIMES_OUT(call) FAILS(call, RULES_TIMEOUT, "the time limit was reached")
+#define IS_INTERRUPTED(call) FAILS(call, RULES_INTERRUPTED, "interrupted")
+
+/* In seconds. It turns a hang into a failure. */
+enum { DEADLINE = 100 };
+
+typedef rules_context *context;
+typedef rules_value value;
+
+static value parse(context c, const char *term) {
+    value result;
+    OK(rules_parse(c, term, &result));
+    return result;
+}
+
+static int is(context c, value v, const char *expected) {
+    const char *text;
+    return rules_print(c, v, &text) == RULES_OK && !strcmp(text, expected);
+}
+
+static atomic_int is_interrupting;
+
+/* It waits first, so that the call is under way. */
+static void *interrupt(void *c) {
+    nanosleep(&(struct timespec){.tv_nsec = 300000000}, NULL);
+    for (; is_interrupting; nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL))
+        rules_interrupt(c);
+    return NULL;
+}
+
+static pthread_t start_interrupts(context c) {
+    pthread_t thread;
+    is_interrupting = 1;
+    REQUIRE(pthread_create(&thread, NULL, interrupt, c) == 0);
+    return thread;
+}
+
+static void end_interrupts(pthread_t thread) {
+    is_interrupting = 0;
+    pthread_join(thread, NULL);
+}
+
+/* ---- Long numerals and texts ---- */
+
+/* It takes a moment to compute, and hundreds of times as long to print. */
+static const char HUGE_NUMERAL[] = "squared(23, 2)";
+
+static void printing(void) {
+    context c = rules_context_new(0, 0);
+    const char *text;
+    value v = parse(c, HUGE_NUMERAL);
+    pthread_t thread = start_interrupts(c);
+    IS_INTERRUPTED(rules_print(c, v, &text));
+    end_interrupts(thread);
+    REQUIRE(is(c, parse(c, "mul(18446744073709551616, 10)"), "184467440737095516160"));
+    rules_context_free(c);
+
+    /* A slow machine may reach the limit before it prints. */
+    c = rules_context_new(0, 3000);
+    int status = rules_parse(c, HUGE_NUMERAL, &v);
+    TIMES_OUT(status == RULES_OK ? rules_print(c, v, &text) : status);
+    rules_context_free(c);
+}
+
+/* Writes `count` copies of a text, and gives their end. */
+static char *repeat(char *end, const char *text, size_t count) {
+    while (count--)
+        end = stpcpy(end, text);
+    return end;
+}
+
+static void parsing(void) {
+    static char text[10000001];
+    context c = rules_context_new(0, 0);
+    value v;
+    repeat(text, "9", sizeof text - 1);
+    pthread_t thread = start_interrupts(c);
+    IS_INTERRUPTED(rules_parse(c, text, &v));
+    end_interrupts(thread);
+    rules_context_free(c);
+
+    c = rules_context_new(0, 1);
+    TIMES_OUT(rules_parse(c, text, &v));
+    /* The limit comes long before the end, where the bracket is missing. */
+    repeat(repeat(text, "[leaf", 1), ",leaf", 1900000);
+    TIMES_OUT(rules_parse(c, text, &v));
+    rules_context_free(c);
+
+    /* Each successor copies the number, and none runs compiled code. */
+    c = rules_context_new(0, 3000);
+    repeat(repeat(repeat(text, "s(", 100000), HUGE_NUMERAL, 1), ")", 100000);
+    TIMES_OUT(rules_parse(c, text, &v));
+    rules_context_free(c);
+}
+
+int main(int count, char **words) {
+    static const struct {
+        const char *name;
+        void (*run)(void);
+    } tests[] = {
+        {"printing", printing},
+        {"parsing", parsing},
+    };
+    alarm(DEADLINE);
+    for (size_t i = 0; count == 2 && i < sizeof tests / sizeof *tests; i++)
+        if (!strcmp(words[1], tests[i].name))
+            tests[i].run(), puts("passed");
+    return 0;
+}
