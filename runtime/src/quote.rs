@@ -380,7 +380,7 @@ impl<'a> Reader<'a> {
     }
 
     fn as_type(&mut self, value: Value) -> Result<TyId, Abort> {
-        stack::guard()?;
+        stack::poll()?;
         let Some(Head::Sort(sort)) = self.head(value) else { return Ok(self.intern(Ty::Other(value))) };
         let inner = &value.fields()[..self.job.program.catalog().sort_profile(sort).params.len()];
         let inner = inner.iter().map(|&ty| self.as_type(ty)).collect::<Result<_, _>>()?;
