@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -31,6 +32,12 @@ static value parse(context c, const char *term) {
 static int is(context c, value v, const char *expected) {
     const char *text;
     return rules_print(c, v, &text) == RULES_OK && !strcmp(text, expected);
+}
+
+static value closure(context c, const char *type, rules_callback callback, void *data) {
+    value result;
+    OK(rules_closure(c, type, callback, data, &result));
+    return result;
 }
 
 static atomic_int is_interrupting;
@@ -108,6 +115,72 @@ static void parsing(void) {
     rules_context_free(c);
 }
 
+/* ---- Forking ---- */
+
+/* True in the child. The parent waits for it to succeed. */
+static int in_child(context c) {
+    int status;
+    pid_t child = fork();
+    if (child == 0)
+        return alarm(DEADLINE), 1;
+    REQUIRE(child > 0 && waitpid(child, &status, 0) == child && status == 0);
+    return 0;
+}
+
+static void forking(void) {
+    context c = rules_context_new(0, 1000);
+    value kept = parse(c, "down(2)"), v;
+    if (in_child(c))
+        rules_context_free(c), exit(0);
+    /* A grandchild, then a child, and then this process. */
+    int generation = in_child(c);
+    if (generation == 1)
+        parse(c, "1"), generation += in_child(c);
+    TIMES_OUT(rules_parse(c, "spin(true)", &v));
+    REQUIRE(is(c, kept, "cons(2, cons(1, nil))"));
+    rules_context_free(c);
+    if (generation > 0)
+        exit(0);
+}
+
+static int split(context c, void *is_child, const value *arguments, value *out) {
+    *(int *)is_child = in_child(c);
+    *out = arguments[0];
+    return RULES_OK;
+}
+
+static void forking_in_a_callback(void) {
+    context c = rules_context_new(0, 1000);
+    int is_child = -1;
+    value v;
+    TIMES_OUT(rules_call_spin_after(c, closure(c, "bool -> bool", split, &is_child), &v));
+    REQUIRE(is_child >= 0);
+    rules_context_free(c);
+    if (is_child)
+        exit(0);
+}
+
+static void *interrupt_always(void *c) {
+    while (is_interrupting)
+        rules_interrupt(c);
+    return NULL;
+}
+
+/* Another thread is nearly always inside the context at the moment of the fork. */
+static void forking_amid_stops(void) {
+    context c = rules_context_new(0, 0);
+    pthread_t thread;
+    is_interrupting = 1;
+    REQUIRE(pthread_create(&thread, NULL, interrupt_always, c) == 0);
+    for (int i = 0; i < 50; i++)
+        if (in_child(c)) {
+            REQUIRE(is(c, parse(c, "ack(2, 3)"), "9"));
+            rules_context_free(c), exit(0);
+        }
+    end_interrupts(thread);
+    rules_context_free(c);
+}
+
 int main(int count, char **words) {
     static const struct {
         const char *name;
@@ -115,6 +188,9 @@ int main(int count, char **words) {
     } tests[] = {
         {"printing", printing},
         {"parsing", parsing},
+        {"fork", forking},
+        {"fork-in-a-callback", forking_in_a_callback},
+        {"fork-amid-stops", forking_amid_stops},
     };
     alarm(DEADLINE);
     for (size_t i = 0; count == 2 && i < sizeof tests / sizeof *tests; i++)

@@ -16,7 +16,7 @@ const KINDS: [(&str, &str, &str); 3] = [
 ];
 
 /// The tests of `tests/embedding/limits.c`.
-const LIMITS: [&str; 2] = ["printing", "parsing"];
+const LIMITS: [&str; 5] = ["printing", "parsing", "fork", "fork-in-a-callback", "fork-amid-stops"];
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = vec![Trial::test("build::reproducible", reproducible), Trial::test("build::from-rust", from_rust)];

@@ -4,7 +4,7 @@
 
 use super::context::{Callback, Code, Context, Handle};
 use super::inspect::View;
-use super::{Error, parse};
+use super::{Error, fork, parse};
 use crate::control::Stop;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
@@ -54,7 +54,7 @@ interface! {
     }
 
     "interrupt" fn interrupt(context: Given) {
-        context.inspect(|context| context.control.stop(Stop::Interrupted));
+        context.inspect(|context| fork::delay(|| context.control.stop(Stop::Interrupted)));
     }
 
     "numeral" fn numeral(context: Given, sort: Text, number: u64, out: Out<Handle>) -> c_int {

@@ -4,7 +4,7 @@ use super::closure::Function;
 use super::evaluate::{Evaluator, Operand};
 use super::types::{self, Solver};
 use super::watchdog::Watchdog;
-use super::{Error, Typed, parse};
+use super::{Error, Typed, fork, parse};
 use crate::catalog::Type;
 use crate::control::{Control, Stop};
 use crate::image::loaded::Loaded;
@@ -66,6 +66,7 @@ impl Context {
         // Contexts start their stamps far apart, so that one refuses the handles of another.
         static STAMP: AtomicU32 = AtomicU32::new(0);
         let stamp = STAMP.fetch_add(0x9e37_79b9, Ordering::Relaxed) ^ (root as usize >> 4) as u32;
+        fork::observe()?;
         let control = Control::new(memory);
         let mut stack = Stack::new(&control)?;
         Ok(Box::new(Context {
@@ -87,7 +88,8 @@ impl Context {
     }
 
     /// Serves a request on the deep stack, under the limits. That of a callback is part of the one that called it.
-    pub fn serve<T>(&self, request: impl FnOnce() -> T) -> T {
+    pub fn serve<T>(&self, request: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+        self.keep_time()?;
         let Ok(mut stack) = self.stack.try_borrow_mut() else { return request() };
         self.control.resume();
         match &self.watchdog {
@@ -216,7 +218,8 @@ impl Context {
         let result = if status == 0 { self.take(result) } else { Err(Error::Callback(status)) };
         // The result may be one of them.
         lent.into_iter().for_each(|handle| drop(self.release(handle)));
-        // The callback may have come back to this machine from another stack, or have met a limit.
+        // The callback may have forked, have come back to this machine from another stack, or have met a limit.
+        self.keep_time()?;
         self.machine.poll()?;
         let checked = result.and_then(|result| {
             Solver::new(&self.program).expect(output, &result.ty, || "the result of a callback".into())?;
@@ -235,6 +238,11 @@ impl Context {
         });
         let result = self.machine.work(&self.program, held, |job| task(Evaluator { job, program: &self.program }));
         result.map_err(|stop| self.failure.take().unwrap_or(Error::Stop(stop)))
+    }
+
+    /// Makes the time limit hold in this process, which may be a new one whenever the host has had control.
+    fn keep_time(&self) -> Result<(), Stop> {
+        self.watchdog.as_ref().map_or(Ok(()), Watchdog::revive)
     }
 
     fn callback(&self) -> Function {

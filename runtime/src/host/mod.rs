@@ -10,6 +10,7 @@ mod closure;
 mod context;
 mod evaluate;
 mod executable;
+mod fork;
 mod inspect;
 mod parse;
 mod types;
