@@ -1,5 +1,7 @@
 //! The few system calls that the runtime makes: address space, how much of it there is, and the terminal.
 
+mod cgroup;
+
 use std::ffi::{c_int, c_ulong, c_void};
 
 unsafe extern "C" {
@@ -92,9 +94,7 @@ pub fn address_space() -> usize {
 /// The memory that evaluations may take before the system would refuse it, or kill the process.
 pub fn usable_memory() -> usize {
     let physical = (sysconf(SC_PHYS_PAGES) as usize).saturating_mul(sysconf(SC_PAGESIZE) as usize);
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .iter()
-        .find_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
+    let container = cgroup::memory_limit("/".as_ref());
     (physical.min(container.unwrap_or(usize::MAX)) / 3 * 2).min(address_space() / 3)
 }
 
