@@ -21,10 +21,13 @@ const LARGEST_SEGMENT: usize = 64 << 20;
 pub(crate) struct Heap {
     /// Generated code reads and writes these.
     free: [Cell<Value>; CLASSES],
-    /// More free lists of each class. They serve before a new block does.
-    spare: RefCell<[Vec<Value>; CLASSES]>,
-    /// Present during an attempt.
-    journal: RefCell<Option<Journal>>,
+    /// More free lists of each class, each with the number of the journal that set it aside, in that order. They serve
+    /// before a new block does.
+    spare: RefCell<[Vec<(Value, u64)>; CLASSES]>,
+    /// The open journals, with the innermost last.
+    journals: RefCell<Vec<Journal>>,
+    /// The number of the latest journal.
+    begun: Cell<u64>,
     segments: RefCell<Vec<Segment>>,
     size: Cell<usize>,
     dying: RefCell<Vec<Value>>,
@@ -48,9 +51,9 @@ struct Block {
 impl Heap {
     pub fn new(control: Arc<Control>) -> Heap {
         let free = [const { Cell::new(Value::NONE) }; CLASSES];
-        let (spare, (journal, segments, size, dying)) =
+        let (spare, (journals, begun, segments, size, dying)) =
             (RefCell::new([const { Vec::new() }; CLASSES]), Default::default());
-        Heap { free, spare, journal, segments, size, dying, control }
+        Heap { free, spare, journals, begun, segments, size, dying, control }
     }
 
     /// A value that owns `fields`: a cell, or an atom if there are none.
@@ -90,15 +93,16 @@ impl Heap {
 
     /// Fills the empty free list of a class, and returns its head.
     pub fn refill(&self, class: usize) -> Result<Value, Stop> {
-        let (spare, mut journal) = (&mut self.spare.borrow_mut()[class], self.journal.borrow_mut());
+        let (spare, mut journals) = (&mut self.spare.borrow_mut()[class], self.journals.borrow_mut());
         let head = match spare.pop() {
-            Some(head) => {
-                spare.extend(journal.as_mut().and_then(|journal| journal.take_cells(head, class)));
+            Some((head, number)) => {
+                let rest = journals.last_mut().and_then(|journal| journal.take_cells(head, class));
+                spare.extend(rest.map(|rest| (rest, number)));
                 head
             }
             None => {
                 let block = self.new_block(class)?;
-                journal.iter_mut().for_each(|journal| journal.take_block(block));
+                journals.last_mut().into_iter().for_each(|journal| journal.take_block(block));
                 Value(block.start as u64)
             }
         };
@@ -116,7 +120,7 @@ impl Heap {
         let segments = self.segments.borrow();
         let all: usize = segments.iter().flat_map(|segment| &segment.blocks).map(|block| block.cells().len()).sum();
         let spare = self.spare.borrow();
-        let heads = self.free.iter().map(Cell::get).chain(spare.iter().flatten().copied());
+        let heads = self.free.iter().map(Cell::get).chain(spare.iter().flatten().map(|list| list.0));
         all - heads.map(|head| free_list(head).count()).sum::<usize>()
     }
 
@@ -127,11 +131,12 @@ impl Heap {
     /// Its cells make one free list.
     fn new_block(&self, class: usize) -> Result<Block, Stop> {
         let size = cell_size(class).max(BLOCK);
+        let has_room = |segment: &Segment| segment.unused.len() >= size;
         let mut segments = self.segments.borrow_mut();
-        if segments.last().is_none_or(|segment| segment.unused.len() < size) {
+        if !segments.iter().rev().any(has_room) {
             segments.push(self.new_segment(size)?);
         }
-        let segment = segments.last_mut().expect("there is a segment");
+        let segment = segments.iter_mut().rfind(|segment| has_room(segment)).expect("a segment has room");
         let block = Block { start: segment.unused.start, class };
         segment.unused.start += size;
         segment.blocks.push(block);
@@ -142,6 +147,24 @@ impl Heap {
         }
         last.set_header(Value::NONE.0);
         Ok(block)
+    }
+
+    /// Undoes [`Heap::new_block`], if the block is the last of its segment. Nothing may refer to any of its cells.
+    fn remove_block(&self, block: Block) -> bool {
+        let mut segments = self.segments.borrow_mut();
+        let is_home = |segment: &Segment| segment.blocks.last().is_some_and(|last| last.start == block.start);
+        let Some(home) = segments.iter().rposition(is_home) else { return false };
+        segments[home].blocks.pop();
+        segments[home].unused.start = block.start;
+        if segments[home].blocks.is_empty() {
+            self.free_segment(segments.remove(home));
+        }
+        true
+    }
+
+    fn free_segment(&self, segment: Segment) {
+        self.size.set(self.size.get() - segment.size);
+        self.control.release(segment.size);
     }
 
     fn new_segment(&self, at_least: usize) -> Result<Segment, Stop> {
