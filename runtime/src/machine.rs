@@ -147,7 +147,7 @@ impl Machine {
         leaked
     }
 
-    /// Does one job on a deep stack. `held` lists the values that the caller keeps from earlier jobs.
+    /// Does one job on a deep stack. `held` lists the values that the caller keeps, and is read only after the task.
     pub(crate) fn work<T>(
         &self,
         program: &dyn Program,
@@ -160,6 +160,9 @@ impl Machine {
             let job = Job { machine: self, program };
             let outer = self.job.replace(std::ptr::from_ref(&job).cast());
             let was_closed = self.closed_world.replace(false);
+            if !outer.is_null() {
+                self.heap.begin();
+            }
             let result = self.poll().and_then(|()| task(job));
             self.job.set(outer);
             self.closed_world.set(was_closed);
@@ -170,6 +173,8 @@ impl Machine {
                 if self.overcounted.get() && (grown || result.is_err()) {
                     self.recover(held);
                 }
+            } else {
+                self.end_nested(result.as_ref().err(), held);
             }
             result.map_err(|abort| match abort {
                 Abort::Stop(stop) => *stop,
@@ -188,6 +193,21 @@ impl Machine {
 
     pub(crate) fn fresh_variable(&self) -> Value {
         Value::variable(self.variables.replace(self.variables.get() + 1))
+    }
+
+    /// A callback may go on after its job has failed, so the job around it must have the memory back.
+    fn end_nested(&self, failure: Option<&Abort>, held: impl Iterator<Item = Value>) {
+        /// It bounds the cost of a roll-back by what the job took, so that many failures take linear time.
+        const EFFORT: usize = 8;
+        let effort = match failure {
+            // A stop of the control ends the outer job too.
+            Some(_) if self.control.check().is_err() => return self.heap.commit(),
+            Some(Abort::Stop(stop)) if **stop == Stop::Memory => usize::MAX,
+            Some(_) => EFFORT,
+            None => return self.heap.commit(),
+        };
+        self.release_spent();
+        self.heap.roll_back_job(self.constants.borrow().iter().copied().chain(held), effort);
     }
 
     fn release_spent(&self) {

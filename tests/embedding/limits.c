@@ -181,6 +181,102 @@ static void forking_amid_stops(void) {
     rules_context_free(c);
 }
 
+/* ---- Errors that a callback absorbs ---- */
+
+enum { MEMORY = 16 << 20 };
+
+/* A call that a callback makes: of `around` if there is a function, or else of a term. */
+struct attempt {
+    const char *term;
+    int expected;
+    value function;
+    int prints, calls;
+};
+
+/* The identity, after a call that must end as expected. */
+static int absorb(context c, void *data, const value *arguments, value *out) {
+    struct attempt *attempt = data;
+    const char *text;
+    value v;
+    int status = rules_parse(c, attempt->term, &v);
+    if (status == RULES_OK && attempt->function)
+        status = rules_call_around(c, attempt->function, v, &v);
+    if (status == RULES_OK && attempt->prints)
+        status = rules_print(c, v, &text);
+    REQUIRE(status == attempt->expected);
+    attempt->calls++;
+    *out = arguments[0];
+    return RULES_OK;
+}
+
+/* The outer call needs megabytes after the callback, and uses values from before it. */
+static void goes_on(context c, struct attempt attempt) {
+    value f = closure(c, "nat -> nat", absorb, &attempt), v;
+    OK(rules_call_around(c, f, parse(c, "100000"), &v));
+    REQUIRE(is(c, v, "10000200000") && attempt.calls == 1);
+    OK(rules_call_map(c, f, parse(c, "down(2)"), &v));
+    REQUIRE(is(c, v, "cons(2, cons(1, nil))") && attempt.calls == 3);
+}
+
+static void absorbed_stack(void) {
+    context c = rules_context_new(MEMORY, 0);
+    static char deep[4000001];
+    goes_on(c, (struct attempt){.term = "dive(true)", .expected = RULES_MEMORY});
+    repeat(deep, "(", sizeof deep - 1);
+    goes_on(c, (struct attempt){.term = deep, .expected = RULES_MEMORY});
+    rules_context_free(c);
+}
+
+/* It fails, and keeps a value that it made meanwhile. */
+static int keep_and_fail(context c, void *kept, const value *arguments, value *out) {
+    (void)arguments, (void)out;
+    *(value *)kept = parse(c, "down(2)");
+    return RULES_INTERNAL;
+}
+
+static void absorbed_heap(void) {
+    context c = rules_context_new(MEMORY, 0);
+    struct attempt flood = {.term = "down(100000000)", .expected = RULES_MEMORY};
+    goes_on(c, flood);
+    /* Now the failed call takes cells that were free, and not new ones. */
+    OK(rules_release(c, parse(c, "down(500000)")));
+    goes_on(c, flood);
+    /* A callback inside a callback absorbs it. */
+    goes_on(c, (struct attempt){.term = "20000", .function = closure(c, "nat -> nat", absorb, &flood)});
+    REQUIRE(flood.calls == 3);
+    rules_context_free(c);
+}
+
+static void absorbed_others(void) {
+    context c = rules_context_new(MEMORY, 0);
+    value kept = 0, failing = closure(c, "nat -> nat", keep_and_fail, &kept);
+    goes_on(c, (struct attempt){.term = "add(1,", .expected = RULES_BAD_ARGUMENT});
+    goes_on(c, (struct attempt){.term = "s(true)", .expected = RULES_ILL_SORTED});
+    goes_on(c, (struct attempt){.term = "full(60)", .prints = 1, .expected = RULES_MEMORY});
+    /* Each failure abandons a list that fills over half of the memory. */
+    goes_on(c, (struct attempt){.term = "400000", .function = failing, .expected = RULES_CALLBACK});
+    REQUIRE(is(c, kept, "cons(2, cons(1, nil))"));
+    rules_context_free(c);
+}
+
+static int interrupt_and_go_on(context c, void *data, const value *arguments, value *out) {
+    (void)data;
+    rules_interrupt(c);
+    IS_INTERRUPTED(rules_parse(c, "1", out));
+    *out = arguments[0];
+    return RULES_OK;
+}
+
+static void lasting_stops(void) {
+    context c = rules_context_new(0, 1000);
+    struct attempt spin = {.term = "spin(true)", .expected = RULES_TIMEOUT};
+    value one = parse(c, "1"), v;
+    TIMES_OUT(rules_apply(c, closure(c, "nat -> nat", absorb, &spin), one, &v));
+    IS_INTERRUPTED(rules_apply(c, closure(c, "nat -> nat", interrupt_and_go_on, NULL), one, &v));
+    REQUIRE(spin.calls == 1 && is(c, one, "1"));
+    rules_context_free(c);
+}
+
 int main(int count, char **words) {
     static const struct {
         const char *name;
@@ -191,6 +287,10 @@ int main(int count, char **words) {
         {"fork", forking},
         {"fork-in-a-callback", forking_in_a_callback},
         {"fork-amid-stops", forking_amid_stops},
+        {"absorbed-stack", absorbed_stack},
+        {"absorbed-heap", absorbed_heap},
+        {"absorbed-others", absorbed_others},
+        {"lasting-stops", lasting_stops},
     };
     alarm(DEADLINE);
     for (size_t i = 0; count == 2 && i < sizeof tests / sizeof *tests; i++)

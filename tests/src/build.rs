@@ -16,7 +16,17 @@ const KINDS: [(&str, &str, &str); 3] = [
 ];
 
 /// The tests of `tests/embedding/limits.c`.
-const LIMITS: [&str; 5] = ["printing", "parsing", "fork", "fork-in-a-callback", "fork-amid-stops"];
+const LIMITS: [&str; 9] = [
+    "printing",
+    "parsing",
+    "fork",
+    "fork-in-a-callback",
+    "fork-amid-stops",
+    "absorbed-stack",
+    "absorbed-heap",
+    "absorbed-others",
+    "lasting-stops",
+];
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = vec![Trial::test("build::reproducible", reproducible), Trial::test("build::from-rust", from_rust)];

@@ -9,7 +9,7 @@ use crate::catalog::Type;
 use crate::control::{Control, Stop};
 use crate::image::loaded::Loaded;
 use crate::machine::{Abort, Machine};
-use crate::stack::Stack;
+use crate::stack::{self, Stack};
 use crate::value::{Value, WordMap};
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -90,7 +90,12 @@ impl Context {
     /// Serves a request on the deep stack, under the limits. That of a callback is part of the one that called it.
     pub fn serve<T>(&self, request: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
         self.keep_time()?;
-        let Ok(mut stack) = self.stack.try_borrow_mut() else { return request() };
+        let Ok(mut stack) = self.stack.try_borrow_mut() else {
+            let result = request();
+            // The outer request may need the memory.
+            stack::trim();
+            return result;
+        };
         self.control.resume();
         match &self.watchdog {
             Some(watchdog) => watchdog.time(|| stack.run(request)),
@@ -232,12 +237,15 @@ impl Context {
     }
 
     fn work<T>(&self, task: impl FnOnce(Evaluator) -> Result<T, Abort>) -> Result<T, Error> {
-        // It is read after the task, if at all.
-        let held = std::iter::once(()).flat_map(|()| {
-            self.handles.borrow().slots.iter().flatten().map(|(_, typed)| typed.value).collect::<Vec<Value>>()
-        });
-        let result = self.machine.work(&self.program, held, |job| task(Evaluator { job, program: &self.program }));
+        let result =
+            self.machine.work(&self.program, self.held(), |job| task(Evaluator { job, program: &self.program }));
         result.map_err(|stop| self.failure.take().unwrap_or(Error::Stop(stop)))
+    }
+
+    /// The value in each slot, or [`Value::NONE`]. A slot is read only when the iterator reaches it.
+    fn held(&self) -> impl Iterator<Item = Value> + Clone {
+        let value = |slot: &Option<(u32, Typed)>| slot.as_ref().map_or(Value::NONE, |(_, typed)| typed.value);
+        (0..).map_while(move |slot| self.handles.borrow().slots.get(slot).map(value))
     }
 
     /// Makes the time limit hold in this process, which may be a new one whenever the host has had control.
