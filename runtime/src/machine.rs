@@ -67,6 +67,8 @@ pub(crate) enum Abort {
 pub(crate) struct Job<'a> {
     pub machine: &'a Machine,
     pub program: &'a dyn Program,
+    /// No other job of the machine has frames below this one.
+    is_outermost: bool,
 }
 
 impl Machine {
@@ -154,23 +156,21 @@ impl Machine {
         held: impl Iterator<Item = Value>,
         task: impl FnOnce(Job) -> Result<T, Abort>,
     ) -> Result<T, Stop> {
-        const TOLERATED_LEAK: usize = 4 << 20;
         stack::deep(&self.control, || {
             self.release_spent();
-            let job = Job { machine: self, program };
+            let job = Job { machine: self, program, is_outermost: self.job.get().is_null() };
             let outer = self.job.replace(std::ptr::from_ref(&job).cast());
             let was_closed = self.closed_world.replace(false);
-            if !outer.is_null() {
+            if !job.is_outermost {
                 self.heap.begin();
             }
             let result = self.poll().and_then(|()| task(job));
             self.job.set(outer);
             self.closed_world.set(was_closed);
             self.overcounted.set(self.overcounted.get() || result.is_err());
-            if outer.is_null() {
+            if job.is_outermost {
                 stack::trim();
-                let grown = self.heap.size() > 2 * self.size_after_recovery.get() + TOLERATED_LEAK;
-                if self.overcounted.get() && (grown || result.is_err()) {
+                if result.is_err() || self.is_recovery_due() {
                     self.recover(held);
                 }
             } else {
@@ -214,6 +214,18 @@ impl Machine {
         self.spent.borrow_mut().drain(..).for_each(|value| self.heap.release(value));
     }
 
+    /// Whether there may be garbage, and the heap has doubled or has used half of the room that the last recovery left.
+    /// Either way, the work since then pays for another.
+    fn is_recovery_due(&self) -> bool {
+        const TOLERATED_LEAK: usize = 4 << 20;
+        let before = self.size_after_recovery.get();
+        let growth = self.heap.size().saturating_sub(before);
+        let half_the_room = (self.control.memory_limit().saturating_sub(before) / 2).max(before / 16);
+        // Garbage can also fill the free cells of a heap that does not grow.
+        let used = growth.max(self.heap.turnover());
+        self.overcounted.get() && (growth > before + TOLERATED_LEAK || used > half_the_room)
+    }
+
     fn recover(&self, held: impl Iterator<Item = Value>) {
         self.spent.borrow_mut().clear();
         self.heap.recover(self.constants.borrow().iter().copied().chain(held).collect());
@@ -249,6 +261,14 @@ impl Job<'_> {
             return Err(Abort::Miss);
         }
         self.call(self.compiled(self.program.applier()?), &[function.retain(), argument.retain()])
+    }
+
+    /// Frees what abandoned attempts held, if that is due and this job is the outermost. No compiled code or attempt of
+    /// this job may be running, and `held` must list each reference that the job and its caller have.
+    pub fn recover_if_due(self, held: impl Iterator<Item = Value>) {
+        if self.is_outermost && self.machine.is_recovery_due() {
+            self.machine.recover(held);
+        }
     }
 
     /// Passes on something that the program has just compiled, once there is room for the constants that it uses.

@@ -277,6 +277,50 @@ static void lasting_stops(void) {
     rules_context_free(c);
 }
 
+/* ---- What abandoned attempts hold ---- */
+
+/* A sum that starts here outgrows a word, so closed-world code gives up while it holds the list. */
+#define LARGEST "9223372036854775807"
+
+static void abandon(context c, const char *term, const char *expected) {
+    value list = parse(c, term), v;
+    OK(rules_call_sum(c, list, parse(c, LARGEST), &v));
+    REQUIRE(is(c, v, expected));
+    OK(rules_release(c, list));
+    OK(rules_release(c, v));
+}
+
+static void garbage_of_calls(void) {
+    /* Beside a list of 7 MB, the heap cannot double. */
+    context c = rules_context_new(MEMORY, 0);
+    value kept = parse(c, "down(300000)"), v;
+    for (int i = 0; i < 12; i++)
+        abandon(c, "down(100000)", "9223372041854825807");
+    OK(rules_call_sum(c, kept, parse(c, "0"), &v));
+    REQUIRE(is(c, v, "45000150000"));
+    rules_context_free(c);
+
+    /* Each list fills over half of the memory, in the cells of the one before. */
+    c = rules_context_new(MEMORY, 0);
+    for (int i = 0; i < 4; i++)
+        abandon(c, "down(400000)", "9223372116854975807");
+    rules_context_free(c);
+}
+
+static void garbage_of_a_term(void) {
+    context c = rules_context_new(MEMORY, 0);
+    value kept = parse(c, "down(2)");
+    char term[500];
+    repeat(repeat(repeat(term, "sum([", 1), "sum(down(250000), " LARGEST "), ", 6), "0], 0)", 1);
+    REQUIRE(is(c, parse(c, term), "55340232408629404842") && is(c, kept, "cons(2, cons(1, nil))"));
+    rules_context_free(c);
+
+    /* Inside a callback a recount would be due, and would free the list that the outer call holds. */
+    c = rules_context_new(MEMORY, 0);
+    goes_on(c, (struct attempt){.term = "sum(down(150000), " LARGEST ")"});
+    rules_context_free(c);
+}
+
 int main(int count, char **words) {
     static const struct {
         const char *name;
@@ -291,6 +335,8 @@ int main(int count, char **words) {
         {"absorbed-heap", absorbed_heap},
         {"absorbed-others", absorbed_others},
         {"lasting-stops", lasting_stops},
+        {"garbage-of-calls", garbage_of_calls},
+        {"garbage-of-a-term", garbage_of_a_term},
     };
     alarm(DEADLINE);
     for (size_t i = 0; count == 2 && i < sizeof tests / sizeof *tests; i++)

@@ -16,7 +16,7 @@ const KINDS: [(&str, &str, &str); 3] = [
 ];
 
 /// The tests of `tests/embedding/limits.c`.
-const LIMITS: [&str; 9] = [
+const LIMITS: [&str; 11] = [
     "printing",
     "parsing",
     "fork",
@@ -26,6 +26,8 @@ const LIMITS: [&str; 9] = [
     "absorbed-heap",
     "absorbed-others",
     "lasting-stops",
+    "garbage-of-calls",
+    "garbage-of-a-term",
 ];
 
 pub fn trials() -> Vec<Trial> {

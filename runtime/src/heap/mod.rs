@@ -28,6 +28,7 @@ pub(crate) struct Heap {
     journals: RefCell<Vec<Journal>>,
     /// The number of the latest journal.
     begun: Cell<u64>,
+    turnover: Cell<usize>,
     segments: RefCell<Vec<Segment>>,
     size: Cell<usize>,
     dying: RefCell<Vec<Value>>,
@@ -51,9 +52,9 @@ struct Block {
 impl Heap {
     pub fn new(control: Arc<Control>) -> Heap {
         let free = [const { Cell::new(Value::NONE) }; CLASSES];
-        let (spare, (journals, begun, segments, size, dying)) =
+        let (spare, (journals, begun, turnover, segments, size, dying)) =
             (RefCell::new([const { Vec::new() }; CLASSES]), Default::default());
-        Heap { free, spare, journals, begun, segments, size, dying, control }
+        Heap { free, spare, journals, begun, turnover, segments, size, dying, control }
     }
 
     /// A value that owns `fields`: a cell, or an atom if there are none.
@@ -113,6 +114,11 @@ impl Heap {
     /// The bytes taken from the system.
     pub fn size(&self) -> usize {
         self.size.get()
+    }
+
+    /// The bytes that ended journals were given since the last recovery. Unlike the size, it counts reused cells.
+    pub fn turnover(&self) -> usize {
+        self.turnover.get()
     }
 
     /// The number of cells that are not free.

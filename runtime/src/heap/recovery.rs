@@ -1,7 +1,7 @@
 //! Takes back the cells that abandoned frames held.
 //!
 //! An abort leaves native frames without releasing anything, and nothing says what they held. So cells are counted
-//! again from the roots that are known. Between jobs all roots are known, and [`Heap::recover`] does the whole heap.
+//! again from the roots that are known. Where all are, as between jobs, [`Heap::recover`] does the whole heap.
 //!
 //! Two kinds of work can be abandoned under frames that go on, and whose roots are unknown: an attempt in closed-world
 //! code, and a job that a host's callback nests in another. Such work allocates from free lists of its own, and a
@@ -108,6 +108,7 @@ impl Heap {
         });
         self.free.iter().for_each(|head| head.set(Value::NONE));
         self.spare.borrow_mut().iter_mut().for_each(Vec::clear);
+        self.turnover.set(0);
         // A panic can leave one open.
         self.journals.borrow_mut().clear();
         for (segment, reached) in segments.into_iter().zip(reached) {
@@ -128,7 +129,9 @@ impl Heap {
 
     fn join(&self, inner: Journal) {
         let mut journals = self.journals.borrow_mut();
-        let Some(outer) = journals.last_mut() else { return };
+        let Some(outer) = journals.last_mut() else {
+            return self.turnover.set(self.turnover.get().saturating_add(inner.bytes));
+        };
         outer.blocks.extend(inner.blocks);
         outer.bytes += inner.bytes;
         for (window, bits) in inner.recycled {

@@ -127,7 +127,7 @@ impl Context {
 
     pub fn parse(&self, text: &str) -> Result<Handle, Error> {
         let term = parse::term(&self.program, text, &self.variables.borrow())?;
-        self.work(|evaluator| Ok(self.hold(evaluator.term(&term)?)))
+        self.work(|evaluator| Ok(self.hold(evaluator.term(&term, self.held())?)))
     }
 
     /// Calls an export, with each type argument that is `stated`.

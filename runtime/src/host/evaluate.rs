@@ -28,7 +28,8 @@ pub(super) struct Evaluator<'a> {
 pub(super) type Operand = (Value, bool);
 
 impl Evaluator<'_> {
-    pub fn term(self, term: &Term) -> Result<Typed, Abort> {
+    /// It may recover the heap, so it must come first in its job. `held` is as for [`crate::machine::Machine::work`].
+    pub fn term(self, term: &Term, held: impl Iterator<Item = Value> + Clone) -> Result<Typed, Abort> {
         let mut stack: Vec<Operand> = Vec::new();
         for part in &term.parts {
             self.job.machine.control.check()?;
@@ -46,6 +47,7 @@ impl Evaluator<'_> {
                 }
             };
             stack.push(operand);
+            self.job.recover_if_due(stack.iter().map(|operand| operand.0).chain(held.clone()));
         }
         Ok(self.typed(stack[0], term.ty.clone()))
     }

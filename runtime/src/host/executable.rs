@@ -124,7 +124,7 @@ impl Tasks for Batch<'_> {
             })?;
             machine.work(program, std::iter::empty(), |job| {
                 let evaluator = Evaluator { job, program };
-                let result = evaluator.term(&term)?;
+                let result = evaluator.term(&term, std::iter::empty())?;
                 evaluator.write(&result, &|_| None, width, out).map(|()| machine.spent.borrow_mut().push(result.value))
             })?;
         } else {
