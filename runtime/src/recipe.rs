@@ -18,6 +18,7 @@ impl Job<'_> {
         let heap = &self.machine.heap;
         let (mut stack, mut saved): (Vec<Value>, Vec<Value>) = (Vec::new(), Vec::new());
         for &step in self.compiled(self.program.recipe(recipe)?).iter() {
+            self.machine.control.check()?;
             let taken = match step {
                 Step::Make(_, fields) => fields as usize,
                 Step::Call(entry) => entry.arity as usize,
@@ -45,7 +46,7 @@ impl Job<'_> {
                     }
                     sum
                 }
-                Step::Wrap(tag, count) => (0..count).try_fold(operands[0], |inner, _| heap.make(tag, &[inner]))?,
+                Step::Wrap(tag, count) => self.wrap(tag, count, operands[0])?,
                 Step::Call(entry) => self.call(entry, operands)?,
                 Step::Save => {
                     saved.push(operands[0].retain());
@@ -89,6 +90,15 @@ impl Job<'_> {
         Ok(self.machine.heap.make(Tag::BINDING, &[value, Value::small(depth(parent) + 1), parent, target.retain()])?)
     }
 
+    /// Makes `count` cells of one field, each around the last. It consumes `innermost`.
+    pub fn wrap(self, tag: Tag, count: u64, innermost: Value) -> Result<Value, Abort> {
+        let Machine { heap, control, .. } = self.machine;
+        (0..count).try_fold(innermost, |inner, _| {
+            control.check()?;
+            Ok(heap.make(tag, &[inner])?)
+        })
+    }
+
     /// Absent if `work` misses. The cells that it made are then free again, apart from those of constants.
     pub fn in_closed_world(self, work: impl FnOnce() -> Result<Value, Abort>) -> Result<Option<Value>, Abort> {
         let Machine { heap, closed_world, overcounted, .. } = self.machine;
@@ -122,4 +132,72 @@ pub(crate) fn lookup(mut binding: Value, index: u32) -> Value {
         binding = fields[if depth(fields[SKIP]) >= wanted { SKIP } else { PARENT }];
     }
     binding.fields()[VALUE]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::catalog::{Catalog, SymbolId};
+    use crate::control::{Control, Stop};
+    use crate::program::{Entry, Head, Link, Program};
+    use std::sync::Arc;
+
+    /// A program of one recipe, in which the time limit comes at a [`Step::Descriptor`].
+    struct Expiring(Arc<Control>, Arc<[Step]>);
+
+    // SAFETY: no test calls through the address that it gives, and each recipe is balanced and makes no cell.
+    unsafe impl Program for Expiring {
+        fn recipe(&self, _: RecipeId) -> Result<Arc<[Step]>, Stop> {
+            Ok(Arc::clone(&self.1))
+        }
+
+        fn constant_count(&self) -> usize {
+            0
+        }
+
+        fn address(&self, _: Link) -> usize {
+            self.0.stop(Stop::Timeout);
+            0
+        }
+
+        fn applier(&self) -> Result<Entry, Stop> {
+            unreachable!()
+        }
+
+        fn function(&self, _: SymbolId) -> Result<Entry, Stop> {
+            unreachable!()
+        }
+
+        fn head(&self, _: Tag) -> Option<Head> {
+            unreachable!()
+        }
+
+        fn type_of(&self, _: Head) -> Result<RecipeId, Stop> {
+            unreachable!()
+        }
+
+        fn catalog(&self) -> &dyn Catalog {
+            unreachable!()
+        }
+    }
+
+    fn work(steps: &[Step], task: impl FnOnce(Job) -> Result<Value, Abort>) -> Result<Value, Stop> {
+        let control = Control::new(Some(16 << 20));
+        Machine::new(Arc::clone(&control)).work(&Expiring(control, steps.into()), std::iter::empty(), task)
+    }
+
+    #[test]
+    fn a_recipe_stops_between_its_steps() {
+        let steps = [Step::Descriptor(Link(0)), Step::Successors(1)];
+        assert_eq!(work(&steps, |job| job.run(RecipeId(0), Value::UNIT)), Err(Stop::Timeout));
+    }
+
+    #[test]
+    fn wrapping_stops_before_the_memory_is_full() {
+        let task = |job: Job| {
+            job.machine.control.stop(Stop::Timeout);
+            job.wrap(Tag::FIRST_FREE, u64::MAX, Value::UNIT)
+        };
+        assert_eq!(work(&[], task), Err(Stop::Timeout));
+    }
 }

@@ -103,8 +103,7 @@ impl Evaluator<'_> {
         let [zero, successor] = [numeral.zero, numeral.successor].map(|symbol| self.program.tag(Head::Symbol(symbol)));
         let fits = |&count: &u64| count <= self.job.machine.control.memory_limit() as u64 / 16;
         let count = number.to_u64().filter(fits).ok_or(Stop::Memory)?;
-        let wrap = |inner, _| self.job.machine.control.check().and_then(|()| heap.make(successor, &[inner]));
-        Ok(((0..count).try_fold(Value(zero.atom()), wrap)?, true))
+        Ok((self.job.wrap(successor, count, Value(zero.atom()))?, true))
     }
 
     /// Whatever made it, a small numeral or a constructor with no fields is plain.
