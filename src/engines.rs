@@ -3,8 +3,7 @@
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::show::{self, Binders};
 use cac_checker::{Context, Engine as Normaliser, Signature, Term};
-use cac_compiler::object::Linkage;
-use cac_compiler::{Auto, Chosen, Native, Options, Statistics};
+use cac_compiler::{Auto, Chosen, Linkage, Native, Options, Statistics};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::{self, Spelling, Style};

@@ -1,35 +1,37 @@
 //! Compiles checked rules and terms to native code, and runs it.
 //!
-//! | stage | where |
-//! |---|---|
-//! | left sides to a decision tree | `pattern`, `tree` |
-//! | trees and terms to a small functional language | `lower`, `ir` |
-//! | optimisation, then reference counting | `passes` |
-//! | Cranelift | `emit` |
-//! | goals and constants to data | `recipe` |
-//! | a whole program to an object file | [`object`] |
+//! Each stage is a folder, and imports only those that come before it here.
 //!
-//! [`Native`] and [`Auto`] implement the checker's [`Engine`](cac_checker::Engine).
+//! | stage | job |
+//! |---|---|
+//! | `options` | the passes that can be turned off |
+//! | [`ir`] | the intermediate representation, and the unit that holds a program in it |
+//! | `representation` | tags, and how the values of each type are held |
+//! | `matching` | left sides to a decision tree |
+//! | [`lower`] | trees and terms to IR |
+//! | [`passes`] | IR to IR: optimisation, then reference counting |
+//! | `bytecode` | goals and constants to steps that run once |
+//! | `codegen` | IR to machine code, through Cranelift |
+//! | `jit` | machine code in this process |
+//! | [`object`] | machine code in an object file |
+//! | `driver` | runs the stages |
+//!
+//! [`Native`] and [`Auto`] implement the checker's [`Engine`](cac_checker::Engine), and [`build`] writes an object.
+//! `ir`, `lower` and `passes` are public so that tests can run each pass alone.
 
-mod auto;
-mod emit;
-mod explain;
-mod ir;
+mod bytecode;
+mod codegen;
+mod driver;
+pub mod ir;
 mod jit;
-mod lower;
-mod native;
+pub mod lower;
+mod matching;
 pub mod object;
 mod options;
-mod passes;
-mod pattern;
-mod recipe;
-mod represent;
-mod tags;
-mod tree;
-mod unit;
-mod world;
+pub mod passes;
+mod representation;
 
-pub use auto::{Auto, Chosen};
-pub use explain::{Explanation, explain};
-pub use native::{Native, Statistics};
-pub use options::{Options, PASSES};
+pub use driver::{
+    Auto, Chosen, Explanation, Line, Linkage, Native, Object, Product, Request, Statistics, build, explain,
+};
+pub use options::{Options, PASSES, Pass, PurePass};

@@ -1,4 +1,4 @@
-//! The optimisations, each of which can be turned off by name.
+//! How to compile: the optimisations, each of which can be turned off by name, and what tests ask for.
 
 /// An optimisation. None changes a normal form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,12 +39,31 @@ pub const PASSES: [&str; 15] = [
     "tables",
 ];
 
+/// A pass over pure IR. Any of them may follow any other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PurePass {
+    Simplify,
+    /// Simplifies, and may inline the function in itself.
+    Unfold,
+    Sink,
+    Thread,
+    Accelerate,
+    Iterate,
+    Constants,
+    Predict,
+    Peel,
+}
+
 /// How to compile. By default every pass runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Options {
     disabled: u32,
     /// Count the calls of each symbol. Nothing is then inlined, so that each call can be seen.
     pub profile: bool,
+    /// For tests: verify the IR after each pass, as a debug build always does, and keep it in the unit's history.
+    pub audit: bool,
+    /// For tests: run these passes on each function, in place of the usual order.
+    pub order: Option<[PurePass; 8]>,
 }
 
 impl Options {
@@ -59,7 +78,7 @@ impl Options {
         self.disabled &= !(1 << pass as u32);
     }
 
-    pub(crate) fn runs(self, pass: Pass) -> bool {
+    pub fn runs(self, pass: Pass) -> bool {
         let hides_calls = matches!(pass, Pass::Inline | Pass::Specialise | Pass::Peel);
         self.disabled >> pass as u32 & 1 == 0 && !(self.profile && hides_calls)
     }

@@ -68,6 +68,11 @@ pub const fn small(number: u64) -> u64 {
     number << 1 | 1
 }
 
+/// The fields of the [`Tag::BIG`] cell of a number, from its 64-bit limbs.
+pub fn digits(limbs: &[u64]) -> impl Iterator<Item = u64> {
+    limbs.iter().flat_map(|limb| [limb & 0xffff_ffff, limb >> 32]).map(small)
+}
+
 #[inline]
 pub fn class_of(fields: usize) -> usize {
     if fields < EXACT_CLASSES {

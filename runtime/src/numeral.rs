@@ -2,7 +2,7 @@
 
 use crate::control::Stop;
 use crate::heap::Heap;
-use crate::layout::{MAX_SMALL, Tag};
+use crate::layout::{self, MAX_SMALL, Tag};
 use crate::natural::Natural;
 use crate::value::Value;
 
@@ -35,10 +35,7 @@ impl Heap {
     pub fn numeral(&self, number: &Natural) -> Result<Value, Stop> {
         match number.to_u64() {
             Some(small) if small <= MAX_SMALL => Ok(Value::small(small)),
-            _ => {
-                let digits = number.limbs().iter().flat_map(|limb| [limb & 0xffff_ffff, limb >> 32]);
-                self.make(Tag::BIG, &digits.map(Value::small).collect::<Vec<Value>>())
-            }
+            _ => self.make(Tag::BIG, &layout::digits(number.limbs()).map(Value).collect::<Vec<Value>>()),
         }
     }
 

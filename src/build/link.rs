@@ -4,7 +4,8 @@
 //! can pass for an option.
 
 use super::{Build, Emit, Error, cause};
-use cac_compiler::object::{Object, RUNTIME, Target};
+use cac_compiler::Object;
+use cac_compiler::object::{RUNTIME, Target};
 use cac_runtime::runtime_symbol;
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};

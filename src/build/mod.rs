@@ -7,7 +7,8 @@ use crate::report::{Failure, Report};
 use crate::session::{Job, Session};
 use cac_checker::elaborate::{Item, Task};
 use cac_checker::show::{self, Binders};
-use cac_compiler::object::{self, Line, Object, Product, Request, Target};
+use cac_compiler::object::{self, Target};
+use cac_compiler::{Line, Object, Product, Request};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::control::Stop;
 use link::Tools;
@@ -128,7 +129,7 @@ pub(crate) fn run(session: &Session, build: &Build, tools: &Tools) -> Result<(),
         let (signature, is_rec) = (&session.declared.signature, session.declared.specification.is_some());
         let request =
             Request { signature, is_rec, product, target: tools.target, options: session.settings.engine.options() };
-        let object = object::build(&request, &session.control).map_err(Error::Stop)?;
+        let object = cac_compiler::build(&request, &session.control).map_err(Error::Stop)?;
         if let Some(path) = header(build, &object)? {
             outputs.stage(&path, object.header.clone().into(), false)?;
         }

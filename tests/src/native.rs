@@ -137,7 +137,11 @@ fn function_names() -> Tested {
     let names = r"grep -o ' odd\[[a-z]*\]$' | sort -u";
     let run = |command: &str| script("eval odd(5, false)", &format!("{command} | {names}"));
     let jit = format!("PERF_BUILDID_DIR=. {} run a.cac --engine native > /dev/null &", harness::invocation().join(" "));
-    run(&format!("{jit} wait; map=/tmp/perf-$!.map; {{ cat $map; rm $map; }}"))?.expect(0, " odd[closed]\n", "")?;
-    run("cac build a.cac && nm a")?.expect(0, " odd[closed]\n odd[general]\n", "")?;
-    run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[closed]\n odd[general]\n", "")
+    run(&format!("{jit} wait; map=/tmp/perf-$!.map; {{ cat $map; rm $map; }}"))?.expect(
+        0,
+        " odd[speculative]\n",
+        "",
+    )?;
+    run("cac build a.cac && nm a")?.expect(0, " odd[general]\n odd[speculative]\n", "")?;
+    run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[general]\n odd[speculative]\n", "")
 }

@@ -1,9 +1,6 @@
 //! Free variables, and the removal of bindings that nothing uses.
 
-use super::{Atom, Block, Context, End, Expr, Var};
-use std::collections::BTreeSet;
-
-pub type VarSet = BTreeSet<Var>;
+use super::syntax::{Atom, Block, Context, End, Expr, Var, VarSet};
 
 /// Drops unused bindings, and fills [`Block::free`] throughout.
 pub fn annotate(block: &mut Block) {
@@ -59,7 +56,7 @@ impl End {
                 Context::Hole { whole, .. } => (&tail.args, [Some(whole), None]),
                 Context::Add(addend) => (&tail.args, [addend.var(), None]),
             },
-            End::Join(_) | End::Miss => (&[], [None; 2]),
+            End::Join(_) | End::Deopt => (&[], [None; 2]),
         };
         args.iter().filter_map(|atom| atom.var()).chain(others.into_iter().flatten())
     }

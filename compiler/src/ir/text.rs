@@ -1,24 +1,26 @@
-//! The intermediate language as text, for `cac explain`.
+//! The IR as text, for `cac explain` and for tests.
 
-use super::{Atom, Block, Context, End, Expr, Function, Op, Test, Var, atoms};
-use crate::unit::Compiler;
+use super::syntax::{Atom, Block, Context, End, Expr, FnId, Function, Op, Test, Var, atoms};
+use super::unit::Unit;
 use cac_runtime::layout::Tag;
 
-/// `borrowed` marks the parameters that are written with `&`.
-pub fn function(compiler: &Compiler, name: &str, function: &Function, borrowed: &[bool]) -> String {
-    let param = |(var, &borrowed): (&Var, &bool)| format!("{}v{}", if borrowed { "&" } else { "" }, var.0);
-    let params: Vec<String> = function.params.iter().zip(borrowed).map(param).collect();
-    let mut printer = Printer { compiler, text: format!("fn {name}({})\n", params.join(", ")) };
+/// `borrowed` marks the parameters that are written with `&`, and `tag` names a tag.
+pub fn function(unit: &Unit, id: FnId, function: &Function, borrowed: &[bool], tag: &dyn Fn(Tag) -> String) -> String {
+    let mark = |position: usize| if borrowed.get(position) == Some(&true) { "&" } else { "" };
+    let param = |(position, var): (usize, &Var)| format!("{}v{}", mark(position), var.0);
+    let params: Vec<String> = function.params.iter().enumerate().map(param).collect();
+    let mut printer = Printer { unit, tag, text: format!("fn {}({})\n", unit[id].name, params.join(", ")) };
     printer.block(&function.body, 1);
     printer.text
 }
 
-struct Printer<'a, 's> {
-    compiler: &'a Compiler<'s>,
+struct Printer<'a> {
+    unit: &'a Unit,
+    tag: &'a dyn Fn(Tag) -> String,
     text: String,
 }
 
-impl Printer<'_, '_> {
+impl Printer<'_> {
     fn block(&mut self, block: &Block, depth: usize) {
         for binding in &block.lets {
             match &binding.expr {
@@ -38,7 +40,7 @@ impl Printer<'_, '_> {
         match &block.end {
             End::Return(atom) => self.line(depth, format!("return {}", self.atom(*atom))),
             End::Jump(label, args) => self.line(depth, format!("jump j{}({})", label.0, self.list(args))),
-            End::Miss => self.line(depth, "miss".into()),
+            End::Deopt => self.line(depth, "deoptimise".into()),
             End::Tail(tail) => {
                 let context = match tail.context {
                     Context::None => String::new(),
@@ -72,12 +74,12 @@ impl Printer<'_, '_> {
 
     fn operation(&self, op: Op, args: &[Atom]) -> String {
         let name = match op {
-            Op::Constant(recipe) => return format!("constant {}", recipe.0),
+            Op::Constant(constant) => return format!("constant {}", constant.0),
             Op::Make(tag) => format!("make {}", self.tag(tag)),
             Op::Stuck(tag) => format!("stuck {}", self.tag(tag)),
-            Op::Closure(id) => format!("closure {}", self.compiler.name(id)),
-            Op::Call(id) => format!("call {}", self.compiler.name(id)),
-            Op::Enters(id) => format!("enters {}", self.compiler.name(id)),
+            Op::Closure(id) => format!("closure {}", self.unit[id].name),
+            Op::Call(id) => format!("call {}", self.unit[id].name),
+            Op::Enters(id) => format!("enters {}", self.unit[id].name),
             Op::Successors(count) => return format!("{} + {count}", self.list(args)),
             Op::Predecessor(count) => return format!("{} - {count}", self.list(args)),
             Op::Divide(divisor) => return format!("{} / {divisor}", self.list(args)),
@@ -103,7 +105,7 @@ impl Printer<'_, '_> {
     }
 
     fn tag(&self, tag: Tag) -> String {
-        self.compiler.unit.tags.name(self.compiler.signature, tag).into()
+        (self.tag)(tag)
     }
 
     fn list(&self, atoms: &[Atom]) -> String {

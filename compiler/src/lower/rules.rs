@@ -1,10 +1,8 @@
 //! Lowers the decision tree of a symbol. A node with several parents becomes a join point at its dominator.
 
-use super::{Binding, Lowering};
-use crate::ir::{Arm, Atom, Block, Case, End, Let, Op, Rep, Test, Var};
-use crate::pattern::{Guard, Path, Patterns, Place, Shape};
-use crate::tree::{Node, NodeId, STUCK, Tree};
-use crate::unit::World;
+use super::lowerer::{Binding, Lowering};
+use crate::ir::{Arm, Atom, Block, Case, End, Let, Mode, Op, Rep, Test, Var};
+use crate::matching::{Guard, Node, NodeId, Path, Patterns, Place, STUCK, Shape, Tree};
 use cac_runtime::catalog::{SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
@@ -14,9 +12,9 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
 impl Lowering<'_, '_> {
-    pub(super) fn rules(&mut self, symbol: SymbolId, reps: &[Rep], args: &[Atom], result: Rep) -> Result<Block, Stop> {
-        let tree = Tree::new(self.compiler.signature, Patterns::new(self.compiler, symbol, self.world)?)?;
-        let (types, arguments) = args.split_at(args.len() - self.compiler.signature[symbol].inputs.len());
+    pub fn rules(&mut self, symbol: SymbolId, reps: &[Rep], args: &[Atom], result: Rep) -> Result<Block, Stop> {
+        let tree = Tree::new(self.lowerer.signature, Patterns::new(&self.lowerer.repr, symbol, self.mode)?)?;
+        let (types, arguments) = args.split_at(args.len() - self.lowerer.signature[symbol].inputs.len());
         let erased = reps.iter().map(|&denotes| Binding { value: Atom::UNIT, denotes });
         self.scope = types.iter().copied().map(Binding::of).chain(erased).collect();
         let argument = |(position, &atom): (usize, &Atom)| Some((tree.patterns.find(Path::Argument(position))?, atom));
@@ -109,7 +107,7 @@ impl Walk<'_, '_, '_> {
     fn node(&mut self, node: NodeId) -> Result<Block, Stop> {
         stack::guard()?;
         let mut joins = std::mem::take(&mut self.joins[node]);
-        joins.retain(|&join| join != STUCK || self.lowering.world == World::General);
+        joins.retain(|&join| join != STUCK || self.lowering.mode == Mode::General);
         for &join in &joins {
             let passed = self.needs[join].iter().copied().filter(|place| !self.places.contains_key(place)).collect();
             self.labels.insert(join, (self.lowering.vars.fresh(Rep::Word), passed));
@@ -140,8 +138,8 @@ impl Walk<'_, '_, '_> {
             Node::Switch { place, arms, default } => {
                 let subject = self.value(*place, &mut lets);
                 let (abstractions, shapes): (Vec<_>, Vec<_>) = arms.iter().partition(|arm| arm.0 == Shape::Abstraction);
-                if !abstractions.is_empty() && self.lowering.world == World::Closed {
-                    return Ok(End::Miss.into());
+                if !abstractions.is_empty() && self.lowering.mode == Mode::Speculative {
+                    return Ok(End::Deopt.into());
                 }
                 let mut arms = shapes
                     .into_iter()
@@ -166,9 +164,9 @@ impl Walk<'_, '_, '_> {
     fn arm(&mut self, place: Place, shape: Shape, node: NodeId) -> Result<Arm, Stop> {
         let (tag, types, parts) = match shape {
             Shape::Symbol(symbol) => {
-                let declared = &self.lowering.compiler.signature[symbol];
+                let declared = &self.lowering.lowerer.signature[symbol];
                 let types = if declared.is_constructor() { 0 } else { declared.params.len() };
-                (self.lowering.compiler.tag(Head::Symbol(symbol)), types, declared.inputs.len())
+                (self.lowering.lowerer.repr.tag(Head::Symbol(symbol)), types, declared.inputs.len())
             }
             Shape::Application => (Tag::APPLY, 0, 2),
             _ => return Ok(Arm::new(Test::Word(layout::small(0)), self.edge(node)?)),
@@ -197,12 +195,12 @@ impl Walk<'_, '_, '_> {
 
     fn rule(&mut self, index: usize, otherwise: Option<NodeId>) -> Result<Block, Stop> {
         let (left, rule) =
-            (&self.tree.patterns.lefts[index], &self.lowering.compiler.signature[self.symbol].rules[index]);
+            (&self.tree.patterns.lefts[index], &self.lowering.lowerer.signature[self.symbol].rules[index]);
         let (mut lets, outer) = (Vec::new(), self.lowering.scope.len());
         for place in left.variables.iter().rev() {
             let mut value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));
             if left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(under, _) if Some(*under) == *place)) {
-                let model = Op::Constant(self.lowering.compiler.model_of_normal_forms());
+                let model = Op::Constant(self.lowering.lowerer.model_of_normal_forms());
                 let model = self.lowering.vars.bind(&mut lets, Rep::Pointer, model, []);
                 value = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Normalise, [value, model]);
             }
@@ -248,10 +246,10 @@ impl Walk<'_, '_, '_> {
         Ok(End::join(label, Vec::new(), self.edge(otherwise)?, block).into())
     }
 
-    /// Functions that look equal may differ in an erased type, so closed-world code gives up on a value that holds one.
+    /// Functions that look equal may differ in an erased type, so speculative code gives up on a value that holds one.
     fn if_data(&mut self, place: Place, block: Block) -> Block {
         let mut lets = Vec::new();
-        if self.lowering.world == World::General || self.lowering.compiler.holds_data(&self.type_at(place), &[]) {
+        if self.lowering.mode == Mode::General || self.lowering.lowerer.repr.holds_data(&self.type_at(place), &[]) {
             return block;
         }
         let value = self.value(place, &mut lets);
@@ -259,15 +257,15 @@ impl Walk<'_, '_, '_> {
             return block;
         }
         let is_data = self.lowering.vars.bind(&mut lets, Rep::Word, Op::IsData, [value]);
-        Block::new(lets, End::branch(is_data, block, End::Miss))
+        Block::new(lets, End::branch(is_data, block, End::Deopt))
     }
 
     fn stuck(&mut self) -> Block {
-        let tag = self.lowering.compiler.tag(Head::Symbol(self.symbol));
-        match self.lowering.world {
-            World::Closed => End::Miss.into(),
-            World::General if self.args.is_empty() => End::Return(Atom::Word(tag.atom())).into(),
-            World::General => self.lowering.vars.finish(Vec::new(), Rep::Pointer, Op::Stuck(tag), self.args),
+        let tag = self.lowering.lowerer.repr.tag(Head::Symbol(self.symbol));
+        match self.lowering.mode {
+            Mode::Speculative => End::Deopt.into(),
+            Mode::General if self.args.is_empty() => End::Return(Atom::Word(tag.atom())).into(),
+            Mode::General => self.lowering.vars.finish(Vec::new(), Rep::Pointer, Op::Stuck(tag), self.args),
         }
     }
 
@@ -277,7 +275,7 @@ impl Walk<'_, '_, '_> {
             Path::Under(whole, count) => (whole, Op::Predecessor(count)),
             _ => return self.places[&place],
         };
-        let rep = self.lowering.numeral_rep();
+        let rep = self.lowering.mode.numeral_rep();
         self.lowering.vars.bind(lets, rep, op, [self.places[&whole]])
     }
 
@@ -296,13 +294,13 @@ impl Walk<'_, '_, '_> {
     }
 
     fn fresh(&mut self, place: Place) -> Var {
-        let ty = if self.lowering.world == World::Closed { self.type_at(place) } else { Type::Dependent };
-        let rep = self.lowering.compiler.rep_of_type(&ty, self.reps, self.lowering.world);
+        let ty = if self.lowering.mode == Mode::Speculative { self.type_at(place) } else { Type::Dependent };
+        let rep = self.lowering.lowerer.repr.rep_of_type(&ty, self.reps, self.lowering.mode);
         self.lowering.vars.fresh(rep)
     }
 
     fn type_at(&self, place: Place) -> Type {
-        let signature = self.lowering.compiler.signature;
+        let signature = self.lowering.lowerer.signature;
         match self.tree.patterns.path(place) {
             Path::Argument(position) => signature[self.symbol].inputs[position].clone(),
             Path::Part(_, Shape::Symbol(symbol), position) if signature[symbol].params.is_empty() => {

@@ -4,11 +4,8 @@
 //! cons(f x, map(\y => s(y), l))      a = apply(f, x);  g = closure term#1();  b = call map(g, l);  make cons(a, b)
 //! ```
 
-use super::{Binding, Lowering};
-use crate::ir::{Atom, Block, End, FnId, Let, Op, Rep};
-use crate::options::Pass;
-use crate::recipe::is_named;
-use crate::unit::{Compiler, Key, World};
+use super::lowerer::{Binding, Capture, Lowerer, Lowering};
+use crate::ir::{Atom, Block, End, FnId, Key, Let, Mode, Op, Rep};
 use cac_checker::{Kind, Term};
 use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
@@ -23,13 +20,9 @@ const DEEPEST_BINDER: u32 = 64;
 /// Closed data with more nodes is built once.
 const LARGEST_INLINE_DATA: u32 = 12;
 
-/// A free variable of a lifted term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Capture {
-    index: u32,
-    /// Absent if it only occurs where it is erased.
-    passed: Option<Rep>,
-    denotes: Rep,
+/// A term as a function of its first `count` free variables. The binders have no types, which code does not need.
+pub fn abstracted(term: Term, count: u32) -> Term {
+    (0..count).fold(term, |body, _| Term::new(Kind::Lam { name: "_".into(), domain: Term::new(Kind::Box), body }))
 }
 
 /// Whether a term is small enough to be code as a whole.
@@ -43,90 +36,59 @@ pub fn is_compilable(term: &Term) -> bool {
 
 /// The function for a compilable term, and the indices of the variables to pass to it.
 /// `variable` tells how a variable is held, and how its values are if it is a type.
-pub fn lift(
-    compiler: &mut Compiler,
-    term: &Term,
-    world: World,
-    variable: &dyn Fn(u32) -> (Rep, Rep),
-) -> (FnId, Vec<u32>) {
+pub fn lift(lowerer: &mut Lowerer, term: &Term, mode: Mode, variable: &dyn Fn(u32) -> (Rep, Rep)) -> (FnId, Vec<u32>) {
     let mut free = BTreeMap::new();
-    find_free(compiler, world, term, 0, true, &mut free);
+    find_free(lowerer, mode, term, 0, true, &mut free);
     let capture = |(&index, &needed): (&u32, &bool)| {
         let (rep, denotes) = variable(index);
         Capture { index, passed: needed.then_some(rep), denotes }
     };
     let captures: Vec<Capture> = free.iter().rev().map(capture).collect();
     let passed = captures.iter().filter(|capture| capture.passed.is_some()).map(|capture| capture.index).collect();
-    (compiler.function(Key::Term(term.clone(), captures), world), passed)
-}
-
-/// Whether a call has an argument that runs a recursion, and that some rule of its small, non-recursive symbol drops.
-pub fn may_skip_work(compiler: &Compiler, call: &Term) -> bool {
-    const LARGEST: u32 = 200;
-    fn holds(term: &Term, wanted: &dyn Fn(&Kind, u32) -> bool, depth: u32) -> bool {
-        wanted(term.kind(), depth)
-            || term.kind().children().any(|(child, binders)| holds(child, wanted, depth + binders))
+    let key = (term.clone(), captures, mode);
+    if let Some(&id) = lowerer.terms.functions.get(&key) {
+        return (id, passed);
     }
-    let signature = compiler.signature;
-    let is_small = |symbol: SymbolId| {
-        let rules = &signature[symbol].rules;
-        rules.len() <= 8 && rules.iter().all(|rule| rule.right.size() <= LARGEST)
-    };
-    let recurses = |symbol: SymbolId| {
-        let calls_it = |kind: &Kind, _| matches!(kind, Kind::Call { symbol: callee, .. } if *callee == symbol);
-        is_small(symbol) && signature[symbol].rules.iter().any(|rule| holds(&rule.right, &calls_it, 0))
-    };
-    let Kind::Call { symbol, args, .. } = call.kind() else { return false };
-    let dropped = |position: usize| {
-        signature[*symbol].rules.iter().any(|rule| match rule.left[position].kind() {
-            Kind::Var(own) => {
-                !holds(&rule.right, &|kind, depth| matches!(kind, Kind::Var(used) if used.0 == own.0 + depth), 0)
-            }
-            _ => false,
-        })
-    };
-    let works = |kind: &Kind, _| match kind {
-        Kind::Call { symbol, .. } => recurses(*symbol),
-        kind => matches!(kind, Kind::Global(_)),
-    };
-    call.size() <= LARGEST
-        && compiler.runs(Pass::Sink)
-        && is_small(*symbol)
-        && !recurses(*symbol)
-        && args.iter().enumerate().any(|(position, argument)| dropped(position) && holds(argument, &works, 0))
+    let (params, number) = (params(lowerer, term, &key.1, mode), lowerer.terms.lifted.len() as u32);
+    let id = lowerer.unit.declare(Key::Term(number), mode, format!("term#{}", number + 1), params, Rep::Any);
+    lowerer.terms.lifted.push((term.clone(), key.1.clone()));
+    lowerer.terms.functions.insert(key, id);
+    (id, passed)
 }
 
 /// Records each free variable, with whether its value is needed.
-fn find_free(compiler: &Compiler, world: World, term: &Term, depth: u32, needed: bool, free: &mut BTreeMap<u32, bool>) {
+fn find_free(lowerer: &Lowerer, mode: Mode, term: &Term, depth: u32, needed: bool, free: &mut BTreeMap<u32, bool>) {
     let erased = match term.kind() {
         _ if term.loose() <= depth => return,
         Kind::Var(index) => return *free.entry(index.0 - depth).or_default() |= needed,
-        Kind::Sort(..) | Kind::Pi { .. } if world == World::Closed => usize::MAX,
-        Kind::Call { symbol, types, .. } if world == World::Closed || compiler.signature[*symbol].is_constructor() => {
+        Kind::Sort(..) | Kind::Pi { .. } if mode == Mode::Speculative => usize::MAX,
+        Kind::Call { symbol, types, .. }
+            if mode == Mode::Speculative || lowerer.signature[*symbol].is_constructor() =>
+        {
             types.len()
         }
         Kind::Lam { .. } | Kind::Let { .. } => 1,
         _ => 0,
     };
     for (position, (child, binders)) in term.kind().children().enumerate() {
-        find_free(compiler, world, child, depth + binders, needed && position >= erased, free);
+        find_free(lowerer, mode, child, depth + binders, needed && position >= erased, free);
     }
 }
 
-pub(super) fn params(compiler: &mut Compiler, mut term: &Term, captures: &[Capture], world: World) -> Vec<Rep> {
+fn params(lowerer: &mut Lowerer, mut term: &Term, captures: &[Capture], mode: Mode) -> Vec<Rep> {
     let mut params: Vec<Rep> = captures.iter().filter_map(|capture| capture.passed).collect();
     let mut depth = 0;
     while let Kind::Lam { domain, body, .. } = term.kind() {
         let captured = |index: u32| captures.iter().find(|capture| capture.index + depth == index);
         let denotes = |index: u32| captured(index).map_or(Rep::Any, |capture| capture.denotes);
-        params.push(if world == World::Closed { compiler.rep_of_values(domain, &denotes) } else { Rep::Any });
+        params.push(if mode == Mode::Speculative { lowerer.repr.rep_of_values(domain, &denotes) } else { Rep::Any });
         (term, depth) = (body, depth + 1);
     }
     params
 }
 
 impl Lowering<'_, '_> {
-    pub(super) fn lifted(&mut self, mut term: &Term, captures: &[Capture], args: &[Atom]) -> Result<Block, Stop> {
+    pub fn lifted(&mut self, mut term: &Term, captures: &[Capture], args: &[Atom]) -> Result<Block, Stop> {
         self.scope = vec![Binding::UNUSED; term.loose() as usize];
         let mut args = args.iter().copied();
         for capture in captures {
@@ -143,7 +105,7 @@ impl Lowering<'_, '_> {
     }
 
     /// Lowers a term of any size, whose value is known to be held as `rep`.
-    pub(super) fn whole(&mut self, term: &Term, rep: Rep, lets: &mut Vec<Let>) -> Result<Atom, Stop> {
+    pub fn whole(&mut self, term: &Term, rep: Rep, lets: &mut Vec<Let>) -> Result<Atom, Stop> {
         self.budget = LARGEST_CODE;
         self.term(term, rep, lets)
     }
@@ -152,15 +114,15 @@ impl Lowering<'_, '_> {
         if let Kind::Var(index) = term.kind() {
             return Ok(self.binding(index.0).value);
         }
-        if let Some(word) = self.compiler.word(term, self.world)? {
+        if let Some(word) = self.lowerer.repr.word(term, self.mode)? {
             return Ok(Atom::Word(word));
         }
         if let Kind::Global(global) = term.kind()
-            && let Some(body) = &self.compiler.signature[*global].body
+            && let Some(body) = &self.lowerer.signature[*global].body
             && matches!(body.kind(), Kind::Lam { .. })
             && is_compilable(body)
         {
-            let function = lift(self.compiler, body, self.world, &|_| (Rep::Any, Rep::Any)).0;
+            let function = lift(self.lowerer, body, self.mode, &|_| (Rep::Any, Rep::Any)).0;
             return Ok(self.vars.bind(lets, Rep::Pointer, Op::Closure(function), []));
         }
         let binds = matches!(term.kind(), Kind::Lam { .. } | Kind::Pi { .. });
@@ -170,17 +132,17 @@ impl Lowering<'_, '_> {
         self.budget -= 1;
         Ok(match term.kind() {
             Kind::Sort(sort, types) => {
-                let (tag, types) = (self.compiler.tag(Head::Sort(*sort)), self.terms(types, lets)?);
+                let (tag, types) = (self.lowerer.repr.tag(Head::Sort(*sort)), self.terms(types, lets)?);
                 self.vars.bind(lets, Rep::Pointer, Op::Make(tag), types)
             }
-            Kind::Call { symbol, types, args } => match self.compiler.successors(term) {
+            Kind::Call { symbol, types, args } => match self.lowerer.repr.successors(term) {
                 (0, _) => {
                     let (op, rep, args) = self.call(*symbol, types, args, lets)?;
                     self.vars.bind(lets, rep, op, args)
                 }
                 (count, base) => {
-                    let base = self.term(base, self.numeral_rep(), lets)?;
-                    self.vars.bind(lets, self.numeral_rep(), Op::Successors(count), [base])
+                    let base = self.term(base, self.mode.numeral_rep(), lets)?;
+                    self.vars.bind(lets, self.mode.numeral_rep(), Op::Successors(count), [base])
                 }
             },
             Kind::App(..) => {
@@ -194,9 +156,8 @@ impl Lowering<'_, '_> {
                 value
             }
             Kind::Lam { .. } => self.abstraction(term, lets)?,
-            Kind::Pi { name, domain, body } => {
-                let codomain =
-                    Term::new(Kind::Lam { name: name.clone(), domain: Term::new(Kind::Box), body: body.clone() });
+            Kind::Pi { domain, body, .. } => {
+                let codomain = abstracted(body.clone(), 1);
                 let parts = [self.term(domain, Rep::Any, lets)?, self.abstraction(&codomain, lets)?];
                 self.vars.bind(lets, Rep::Pointer, Op::Make(Tag::PI), parts)
             }
@@ -214,11 +175,6 @@ impl Lowering<'_, '_> {
         })
     }
 
-    /// How a numeral in words is held.
-    pub fn numeral_rep(&self) -> Rep {
-        if self.world == World::Closed { Rep::Word } else { Rep::Any }
-    }
-
     fn terms<'t>(&mut self, terms: impl IntoIterator<Item = &'t Term>, lets: &mut Vec<Let>) -> Result<Vec<Atom>, Stop> {
         terms.into_iter().map(|term| self.term(term, Rep::Any, lets)).collect()
     }
@@ -231,20 +187,20 @@ impl Lowering<'_, '_> {
         args: &[Term],
         lets: &mut Vec<Let>,
     ) -> Result<(Op, Rep, Vec<Atom>), Stop> {
-        let declared = &self.compiler.signature[symbol];
-        let passes_types = self.world == World::General && !declared.is_constructor();
+        let declared = &self.lowerer.signature[symbol];
+        let passes_types = self.mode == Mode::General && !declared.is_constructor();
         let mut operands = if passes_types { self.terms(types, lets)? } else { Vec::new() };
-        let erased = if self.world == World::Closed { types } else { &[] };
+        let erased = if self.mode == Mode::Speculative { types } else { &[] };
         let reps: Vec<Rep> = erased.iter().map(|ty| self.rep_of_values(ty)).collect();
         for (argument, input) in args.iter().zip(&declared.inputs) {
-            let rep = self.compiler.rep_of_type(input, &reps, self.world);
+            let rep = self.lowerer.repr.rep_of_type(input, &reps, self.mode);
             operands.push(self.term(argument, rep, lets)?);
         }
         if declared.is_constructor() {
-            return Ok((Op::Make(self.compiler.tag(Head::Symbol(symbol))), Rep::Pointer, operands));
+            return Ok((Op::Make(self.lowerer.repr.tag(Head::Symbol(symbol))), Rep::Pointer, operands));
         }
-        let function = self.compiler.function(Key::Symbol(symbol, reps), self.world);
-        Ok((Op::Call(function), self.compiler[function].result, operands))
+        let function = self.lowerer.instance(symbol, reps, self.mode);
+        Ok((Op::Call(function), self.lowerer.unit[function].result, operands))
     }
 
     fn abstraction(&mut self, term: &Term, lets: &mut Vec<Let>) -> Result<Atom, Stop> {
@@ -254,9 +210,9 @@ impl Lowering<'_, '_> {
         let (scope, vars) = (&self.scope, &self.vars);
         let describe = |index: u32| {
             let binding = scope[scope.len() - 1 - index as usize];
-            (if self.world == World::Closed { vars.rep(binding.value) } else { Rep::Any }, binding.denotes)
+            (if self.mode == Mode::Speculative { vars.rep(binding.value) } else { Rep::Any }, binding.denotes)
         };
-        let (function, captured) = lift(self.compiler, term, self.world, &describe);
+        let (function, captured) = lift(self.lowerer, term, self.mode, &describe);
         let held: Vec<Atom> = captured.into_iter().map(|index| self.binding(index).value).collect();
         Ok(self.vars.bind(lets, Rep::Pointer, Op::Closure(function), held))
     }
@@ -273,12 +229,12 @@ impl Lowering<'_, '_> {
             return Ok(None);
         };
         let is_variable = |term: &Term, wanted: &dyn Fn(usize) -> bool| matches!(term.kind(), Kind::Var(index) if wanted(index.0 as usize));
-        let mut plain = !self.compiler.signature[*symbol].is_constructor()
+        let mut plain = !self.lowerer.signature[*symbol].is_constructor()
             && taken.iter().rev().enumerate().all(|(position, term)| is_variable(term, &|index| index == position));
         for term in types.iter().chain(held) {
             plain = plain
                 && (is_variable(term, &|index| index >= depth)
-                    || term.loose() == 0 && self.compiler.word(term, self.world)?.is_some());
+                    || term.loose() == 0 && self.lowerer.repr.word(term, self.mode)?.is_some());
         }
         if !plain {
             return Ok(None);
@@ -291,29 +247,27 @@ impl Lowering<'_, '_> {
 
     /// Whether the term is evaluated once for the whole program.
     fn is_constant(&mut self, term: &Term) -> bool {
-        fn is_pure_data(compiler: &Compiler, term: &Term) -> bool {
+        fn is_pure_data(lowerer: &Lowerer, term: &Term) -> bool {
             match term.kind() {
-                Kind::Call { symbol, args, .. } if matches!(compiler.signature[*symbol].role, Role::Constructor(_)) => {
-                    args.iter().all(|argument| is_pure_data(compiler, argument))
+                Kind::Call { symbol, args, .. } if matches!(lowerer.signature[*symbol].role, Role::Constructor(_)) => {
+                    args.iter().all(|argument| is_pure_data(lowerer, argument))
                 }
-                kind => matches!(kind, Kind::Numeral(..)) || is_named(compiler, term),
+                kind => matches!(kind, Kind::Numeral(..)) || lowerer.repr.is_named(term),
             }
         }
         match term.kind() {
             _ if term.loose() > 0 => false,
-            _ if term.size() > LARGEST_CODE || is_named(self.compiler, term) => true,
+            _ if term.size() > LARGEST_CODE || self.lowerer.repr.is_named(term) => true,
             Kind::Numeral(..) | Kind::Sort(..) | Kind::Pi { .. } => true,
-            _ if is_pure_data(self.compiler, term) => term.size() > LARGEST_INLINE_DATA,
-            // Only a constant can be tried in the closed world.
-            _ => self.world == World::General && self.under_binder && self.compiler.is_data(term),
+            _ if is_pure_data(self.lowerer, term) => term.size() > LARGEST_INLINE_DATA,
+            // Only a constant can be tried in speculative code.
+            _ => self.mode == Mode::General && self.under_binder && self.lowerer.repr.is_data(term),
         }
     }
 
-    /// Leaves the term to a recipe: a constant that abstracts its free variables, applied to them.
+    /// Leaves the term to bytecode: a constant that abstracts its free variables, applied to them.
     fn as_data(&mut self, term: &Term, rep: Rep, lets: &mut Vec<Let>) -> Atom {
-        let abstract_one =
-            |body: Term, _| Term::new(Kind::Lam { name: "_".into(), domain: Term::new(Kind::Box), body });
-        let constant = self.compiler.constant(&(0..term.loose()).fold(term.clone(), abstract_one), self.world);
+        let constant = self.lowerer.constant(&abstracted(term.clone(), term.loose()), self.mode);
         let mut value = self.vars.bind(lets, Rep::Any, Op::Constant(constant), []);
         let variables: Vec<Atom> = (0..term.loose()).rev().map(|index| self.binding(index).value).collect();
         for chunk in variables.chunks(MAX_ARITY) {
@@ -326,7 +280,7 @@ impl Lowering<'_, '_> {
     fn rep_of_values(&mut self, ty: &Term) -> Rep {
         let scope = &self.scope;
         let denotes = |index: u32| scope[scope.len() - 1 - index as usize].denotes;
-        if self.world == World::Closed { self.compiler.rep_of_values(ty, &denotes) } else { Rep::Any }
+        if self.mode == Mode::Speculative { self.lowerer.repr.rep_of_values(ty, &denotes) } else { Rep::Any }
     }
 
     fn binding(&self, index: u32) -> Binding {

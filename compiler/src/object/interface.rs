@@ -1,7 +1,7 @@
 //! The symbols that an object shows: `main`, or the C functions of a library. Each only calls the runtime.
 
 use super::recorder;
-use crate::emit::fault;
+use crate::codegen::{fault, write_address};
 use cac_checker::Signature;
 use cac_runtime::catalog::Head;
 use cac_runtime::control::Stop;
@@ -140,7 +140,7 @@ pub fn root(
         targets.push(FuncOrDataId::Data(define_data(module, &data)?));
     }
     for (&target, offset) in targets.iter().chain(links).zip((16..).step_by(8)) {
-        crate::emit::write_address(module, &mut root, offset, target, 0);
+        write_address(module, &mut root, offset, target, 0);
     }
     define_data(module, &root)
 }

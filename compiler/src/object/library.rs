@@ -1,4 +1,4 @@
-//! The link record of a library: its code and recipes in a form that a JIT can load, and what they were built from.
+//! The link record of a library: its code and bytecode in a form that a JIT can load, and what they were built from.
 //!
 //! It lies in the library's constant data, and is found by its first bytes, whatever kind of file holds it.
 //!
@@ -11,20 +11,13 @@
 //! | 8 | its length |
 //! | the rest | a [`Library`] |
 
-use super::recorder::{Piece, PieceId, Recorder};
-use super::{Extent, Module, Target, image};
-use crate::emit::Emitter;
-use crate::options::Pass;
-use crate::recipe::Linked;
-use crate::tags::Tags;
-use crate::unit::{Compiler, Instance, World};
-use cac_runtime::catalog::{Role, SymbolId};
+use super::source::Extent;
+use super::target::Target;
+use crate::codegen::{PieceId, Pieces};
 use cac_runtime::coded;
-use cac_runtime::control::Stop;
-use cac_runtime::image::{Coded, FORMAT, Image};
+use cac_runtime::image::{Coded, FORMAT};
 use cac_runtime::layout::Tag;
 use cac_runtime::program::{Link, Step};
-use cranelift_module::FuncOrDataId;
 use std::ops::Range;
 use std::sync::Arc;
 use twox_hash::XxHash3_128;
@@ -32,10 +25,6 @@ use twox_hash::XxHash3_128;
 const MAGIC: [u8; 16] = *b"\x89cac library\r\n\x1a\n";
 /// Where the seal lies in a record.
 const SEAL: Range<usize> = 20..36;
-/// A JIT may inline a function of this size that does not recurse, as it must to skip the arguments of a selector.
-const LARGEST_TRANSPARENT: usize = 120;
-/// How many ranges of tags are tried for a module.
-const PROBES: u128 = 1000;
 
 /// What a file that `cac build` wrote has to offer.
 pub enum Stored {
@@ -47,18 +36,16 @@ pub enum Stored {
 }
 
 pub struct Library {
-    pub(super) target: String,
+    pub(crate) target: String,
     /// In the order of loading. The last is the file that was built.
-    pub(super) modules: Vec<Built>,
-    pub(super) recipes: Vec<Arc<[Step]>>,
-    pub(super) links: Vec<PieceId>,
-    pub(super) pieces: Vec<Piece>,
-    /// The word that code adds to the number of each of its constants.
-    pub(super) constant_base: PieceId,
+    pub(crate) modules: Vec<Built>,
+    pub(crate) bytecode: Vec<Arc<[Step]>>,
+    pub(crate) links: Vec<PieceId>,
+    pub(crate) code: Arc<Pieces>,
 }
 
 /// A module, as it was compiled.
-pub(super) struct Built {
+pub(crate) struct Built {
     pub name: String,
     pub key: u128,
     pub size: Extent,
@@ -66,13 +53,13 @@ pub(super) struct Built {
     pub first_tag: Tag,
     /// For each sort.
     pub in_words: Vec<bool>,
-    /// For each symbol but the eliminators, in general code and in the closed world.
+    /// For each symbol but the eliminators, in general and in speculative code.
     pub symbols: Vec<(Option<Code>, Option<Code>)>,
 }
 
-/// A compiled function, and its [`crate::passes::Convention`].
+/// A compiled function, and its [`crate::ir::Convention`].
 #[derive(Clone)]
-pub(super) struct Code {
+pub(crate) struct Code {
     pub borrowing: Link,
     pub consuming: Option<Link>,
     pub borrowed: Vec<bool>,
@@ -80,7 +67,7 @@ pub(super) struct Code {
     pub transparent: bool,
 }
 
-coded!(struct Library { target, modules, recipes, links, pieces, constant_base });
+coded!(struct Library { target, modules, bytecode, links, code });
 coded!(struct Built { name, key, size, first_tag, in_words, symbols });
 coded!(struct Code { borrowing, consuming, borrowed, open_ended, transparent });
 
@@ -108,6 +95,14 @@ impl Library {
         }
         Ok(Stored::Current(library))
     }
+
+    /// The record, with no seal yet.
+    pub(crate) fn write(&self) -> Vec<u8> {
+        let mut body = Vec::new();
+        self.encode(&mut body);
+        let length = (body.len() as u64).to_le_bytes();
+        [&magic()[..], &FORMAT.to_le_bytes(), &[0; 16], &digest(&body), &length, &body].concat()
+    }
 }
 
 /// Makes any later change to a finished file show.
@@ -124,76 +119,8 @@ impl Built {
     }
 }
 
-pub(super) fn overlap(left: &Range<u32>, right: &Range<u32>) -> bool {
+pub(crate) fn overlap(left: &Range<u32>, right: &Range<u32>) -> bool {
     left.start.max(right.start) < left.end.min(right.end)
-}
-
-/// A record whose code is named, and not yet defined.
-pub(super) struct Draft(Vec<Built>);
-
-impl Draft {
-    /// It must come before anything else that gives out a tag.
-    pub fn new(compiler: &mut Compiler, modules: &[Module]) -> Result<Draft, Stop> {
-        let mut built: Vec<Built> = Vec::new();
-        for module in modules {
-            let first_tag = place(module, &built).ok_or(Stop::Size("the library has too many declarations".into()))?;
-            compiler.unit.tags.fix(compiler.signature, module.heads(), first_tag);
-            let in_words = module.sorts().map(|sort| compiler.in_words(sort)).collect();
-            let Module { key, size, .. } = *module;
-            built.push(Built { name: module.name.clone(), key, size, first_tag, in_words, symbols: Vec::new() });
-        }
-        compiler.unit.tags.fix_eliminators(compiler.signature);
-        for (module, built) in modules.iter().zip(&mut built) {
-            for &symbol in &module.symbols {
-                built.symbols.push((code(compiler, symbol, World::General)?, code(compiler, symbol, World::Closed)?));
-            }
-        }
-        Ok(Draft(built))
-    }
-
-    pub fn finish(
-        self,
-        target: Target,
-        image: &Image,
-        links: &[FuncOrDataId],
-        emitter: &mut Emitter<Recorder>,
-    ) -> Vec<u8> {
-        let library = Library {
-            target: target.triple().into(),
-            modules: self.0,
-            recipes: image.recipes.clone(),
-            links: links.iter().copied().map(PieceId::of).collect(),
-            pieces: std::mem::take(&mut emitter.module.pieces),
-            constant_base: PieceId::of(FuncOrDataId::Data(emitter.constant_base.expect("a library has a base"))),
-        };
-        let mut body = Vec::new();
-        library.encode(&mut body);
-        let length = (body.len() as u64).to_le_bytes();
-        [&magic()[..], &FORMAT.to_le_bytes(), &[0; 16], &digest(&body), &length, &body].concat()
-    }
-}
-
-fn place(module: &Module, earlier: &[Built]) -> Option<Tag> {
-    let room = (Tag::END.0 - Tags::FIRST_FIXED.0).checked_sub(module.size.tags())? + 1;
-    let hash = |probe: u128| XxHash3_128::oneshot(&module.key.wrapping_sub(probe).to_le_bytes());
-    let mut starts = (0..PROBES).map(|probe| Tags::FIRST_FIXED.0 + (hash(probe) % u128::from(room)) as u32);
-    let is_free =
-        |&start: &u32| !earlier.iter().any(|other| overlap(&other.tags(), &(start..start + module.size.tags())));
-    starts.find(is_free).map(Tag)
-}
-
-fn code(compiler: &mut Compiler, symbol: SymbolId, world: World) -> Result<Option<Code>, Stop> {
-    if compiler.signature[symbol].role != Role::Function || world == World::Closed && !compiler.runs(Pass::ClosedWorld)
-    {
-        return Ok(None);
-    }
-    let id = image::function(compiler, symbol, world);
-    let convention = compiler.convention(id)?;
-    let (borrowed, open_ended) = (convention.borrowed.clone(), convention.open_ended);
-    let transparent = compiler.optimised(id)?.is_some_and(|own| !own.recursive && own.size <= LARGEST_TRANSPARENT);
-    let mut link = |consuming| compiler.unit.recipes.link(Linked::Code(Instance { id, consuming }));
-    let (borrowing, consuming) = (link(false), open_ended.then(|| link(borrowed.contains(&true))));
-    Ok(Some(Code { borrowing, consuming, borrowed, open_ended, transparent }))
 }
 
 /// It is stored backwards, so that `cac` itself does not pass for a library.

@@ -2,9 +2,8 @@
 
 #![expect(clippy::result_large_err, reason = "the error is that of Cranelift's trait")]
 
-use super::Target;
-use crate::emit::{self, fault};
-use cac_runtime::coded;
+use super::target::Target;
+use crate::codegen::{self, Piece, PieceId, RELOCATIONS, Reference, fault};
 use cac_runtime::control::Stop;
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
@@ -22,62 +21,12 @@ pub struct Recorder {
     pub pieces: Vec<Piece>,
 }
 
-/// Even for a function, odd for a datum.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct PieceId(pub u32);
-
-#[derive(Clone, Default)]
-pub struct Piece {
-    /// Empty for a datum.
-    pub name: String,
-    pub bytes: Vec<u8>,
-    pub alignment: u64,
-    pub arity: u32,
-    pub references: Vec<Reference>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Reference {
-    pub offset: u32,
-    /// A position in [`RELOCATIONS`].
-    pub kind: u8,
-    pub target: PieceId,
-    pub addend: i64,
-}
-
-/// All that generated code has. In functions they are relative, so the code may lie at any address.
-pub const RELOCATIONS: [Reloc; 6] = [
-    Reloc::Abs8,
-    Reloc::X86PCRel4,
-    Reloc::X86CallPCRel4,
-    Reloc::Arm64Call,
-    Reloc::Aarch64AdrPrelPgHi21,
-    Reloc::Aarch64AddAbsLo12Nc,
-];
-
 /// Of functions, so that their speed does not depend on what a linker puts before them.
 const ALIGNMENT: u32 = 16;
 
-coded!(struct PieceId { 0 });
-coded!(struct Piece { name, bytes, alignment, arity, references });
-coded!(struct Reference { offset, kind, target, addend });
-
-impl PieceId {
-    pub fn of(id: FuncOrDataId) -> PieceId {
-        match id {
-            FuncOrDataId::Func(function) => PieceId(2 * function.as_u32()),
-            FuncOrDataId::Data(data) => PieceId(2 * data.as_u32() + 1),
-        }
-    }
-
-    pub fn is_data(self) -> bool {
-        self.0 % 2 == 1
-    }
-}
-
 impl Recorder {
     pub fn new(target: Target) -> Result<Recorder, Stop> {
-        let isa = emit::isa(isa::lookup_by_name(target.triple()).map_err(fault)?, false)?;
+        let isa = codegen::isa(isa::lookup_by_name(target.triple()).map_err(fault)?)?;
         let builder = ObjectBuilder::new(isa, "cac", default_libcall_names()).map_err(fault)?;
         Ok(Recorder { object: ObjectModule::new(builder), pieces: Vec::new() })
     }

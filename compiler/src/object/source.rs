@@ -1,6 +1,6 @@
 //! The modules of a program: what a library was built from, and how an import is known to be the same.
 
-use crate::tags::Tags;
+use crate::representation::Tags;
 use cac_checker::Signature;
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId};
 use cac_runtime::coded;
@@ -14,10 +14,10 @@ pub struct Module {
     pub name: String,
     /// A hash of its text and of the keys of its imports. No two modules of a program share one.
     pub key: u128,
-    pub(super) size: Extent,
+    pub(crate) size: Extent,
     start: Extent,
     /// Without eliminators, which are added by whichever module first needs them.
-    pub(super) symbols: Vec<SymbolId>,
+    pub(crate) symbols: Vec<SymbolId>,
 }
 
 /// Numbers of declarations.
@@ -55,12 +55,12 @@ impl Module {
         key
     }
 
-    pub(super) fn sorts(&self) -> impl Iterator<Item = SortId> + use<> {
+    pub(crate) fn sorts(&self) -> impl Iterator<Item = SortId> + use<> {
         (self.start.sorts..self.start.sorts + self.size.sorts).map(SortId)
     }
 
     /// All that may need a tag.
-    pub(super) fn heads(&self) -> impl Iterator<Item = Head> {
+    pub(crate) fn heads(&self) -> impl Iterator<Item = Head> {
         let globals = (self.start.globals..self.start.globals + self.size.globals).map(GlobalId);
         let symbols = self.symbols.iter().copied().map(Head::Symbol);
         self.sorts().map(Head::Sort).chain(symbols).chain(globals.map(Head::Axiom))
@@ -73,7 +73,7 @@ impl Extent {
         Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32 }
     }
 
-    pub(super) fn tags(self) -> u32 {
+    pub(crate) fn tags(self) -> u32 {
         Tags::FIXED_FOR_SORT * self.sorts + self.symbols + self.globals
     }
 }

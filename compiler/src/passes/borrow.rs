@@ -9,23 +9,21 @@
 //! otherwise have to release it afterwards. One that the recursion walks down stays borrowed though a base case
 //! returns it, since that costs one count in place of one for each level.
 
-use super::has_closure_convention;
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Op, Rep, Var};
+use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Rep, Rewrite, Unit, Var};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key};
 use rustc_hash::FxHashMap;
 
-/// A recipe passes the modes of this many parameters.
+/// Bytecode passes the modes of this many parameters.
 const MOST_BORROWED: usize = 64;
 /// Of the cells that one path opens, the first this many are candidates for reuse.
 const MOST_MATCHED: usize = 64;
 
-pub fn infer(compiler: &Compiler, group: &[FnId], functions: &[Function]) -> Vec<Vec<bool>> {
-    let is_fixed = |id: FnId| has_closure_convention(&compiler[id].key) || matches!(compiler[id].key, Key::Release(_));
+pub fn infer(unit: &mut Unit, group: &[FnId], functions: &[Function]) -> Vec<Vec<bool>> {
+    let is_fixed = |id: FnId| unit[id].key.has_closure_convention() || matches!(unit[id].key, Key::Release(_));
     let start = |(&id, function): (&FnId, &Function)| {
         let may_borrow = |(position, &param): (usize, &Var)| match is_fixed(id) {
-            true => position == 0 && has_closure_convention(&compiler[id].key),
-            false => compiler.runs(Pass::Borrow) && position < MOST_BORROWED && function.vars.rep(param) != Rep::Word,
+            true => position == 0 && unit[id].key.has_closure_convention(),
+            false => unit.runs(Pass::Borrow) && position < MOST_BORROWED && function.vars.rep(param) != Rep::Word,
         };
         function.params.iter().enumerate().map(may_borrow).collect()
     };
@@ -38,7 +36,7 @@ pub fn infer(compiler: &Compiler, group: &[FnId], functions: &[Function]) -> Vec
             let origins = function.params.iter().enumerate().map(|(at, &param)| (param, Origin::Param(at))).collect();
             let (walked, demands) = (vec![false; function.params.len()], Vec::new());
             let mut scan =
-                Scan { compiler, members: &members, borrowed: &borrowed, index, function, origins, walked, demands };
+                Scan { unit, members: &members, borrowed: &borrowed, index, function, origins, walked, demands };
             scan.block(&function.body, Vec::new());
             let (walked, demands) = (scan.walked, scan.demands);
             for (member, position, firm) in demands {
@@ -48,6 +46,8 @@ pub fn infer(compiler: &Compiler, group: &[FnId], functions: &[Function]) -> Vec
             }
         }
     }
+    let inferred = borrowed.iter().zip(fixed).filter(|(modes, fixed)| !fixed && modes.contains(&true));
+    inferred.for_each(|_| unit.audit.fire(Rewrite::Borrow));
     borrowed
 }
 
@@ -68,8 +68,8 @@ struct Matched {
     param: usize,
 }
 
-struct Scan<'a, 's> {
-    compiler: &'a Compiler<'s>,
+struct Scan<'a> {
+    unit: &'a Unit,
     members: &'a FxHashMap<FnId, usize>,
     borrowed: &'a [Vec<bool>],
     index: usize,
@@ -80,7 +80,7 @@ struct Scan<'a, 's> {
     demands: Vec<(usize, usize, bool)>,
 }
 
-impl Scan<'_, '_> {
+impl Scan<'_> {
     /// `cells` lists those that are not yet reused.
     fn block(&mut self, block: &Block, mut cells: Vec<Matched>) {
         for binding in &block.lets {
@@ -116,7 +116,7 @@ impl Scan<'_, '_> {
             End::Join(join) => {
                 [&join.body, &join.handler].into_iter().for_each(|block| self.block(block, cells.clone()))
             }
-            End::Miss => {}
+            End::Deopt => {}
         }
     }
 
@@ -128,14 +128,14 @@ impl Scan<'_, '_> {
                 let is_spare = |cell: &Matched| {
                     cell.size == size && cell.subject.var().is_some_and(|var| !block.free.contains(&var))
                 };
-                if let Some(cell) = cells.iter().position(is_spare).filter(|_| self.compiler.runs(Pass::Reuse)) {
+                if let Some(cell) = cells.iter().position(is_spare).filter(|_| self.unit.runs(Pass::Reuse)) {
                     self.demands.push((self.index, cells.remove(cell).param, true));
                 }
             }
             Op::Apply | Op::Invoke => self.store(&args[1..]),
             Op::Call(callee) => {
                 let member = self.members.get(&callee).copied();
-                let settled = self.compiler[callee].convention.as_ref().map(|convention| &convention.borrowed);
+                let settled = self.unit[callee].convention.as_ref().map(|convention| &convention.borrowed);
                 let modes = member.map(|member| &self.borrowed[member]).or(settled).expect("callees are settled first");
                 for (&arg, &borrowed) in args.iter().zip(modes) {
                     match arg.var().and_then(|var| self.origins.get(&var)) {

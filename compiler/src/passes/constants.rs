@@ -6,23 +6,22 @@
 //! c = make cons(x, b)
 //! ```
 
-use crate::ir::{Atom, Block, Expr, Function, Op, Var, annotate};
-use crate::unit::Compiler;
+use super::context::Context;
+use crate::ir::{Atom, Block, Expr, Function, Op, Rewrite, Var};
 use cac_runtime::program::{RecipeId, Step};
 use rustc_hash::FxHashMap;
 
-pub fn run(compiler: &mut Compiler, function: &mut Function) {
-    block(compiler, &mut function.body, &mut FxHashMap::default());
-    annotate(&mut function.body);
+pub fn run(context: &mut Context, mut function: Function) -> Function {
+    block(context, &mut function.body, &mut FxHashMap::default());
+    function
 }
 
-fn block(compiler: &mut Compiler, outer: &mut Block, constants: &mut FxHashMap<Var, RecipeId>) {
+fn block(context: &mut Context, outer: &mut Block, constants: &mut FxHashMap<Var, RecipeId>) {
     for binding in &mut outer.lets {
-        constants.remove(&binding.var);
         let (op, args) = match &mut binding.expr {
             Expr::Op(op, args) => (*op, args),
             Expr::Block(inner) => {
-                block(compiler, inner, constants);
+                block(context, inner, constants);
                 continue;
             }
         };
@@ -34,16 +33,18 @@ fn block(compiler: &mut Compiler, outer: &mut Block, constants: &mut FxHashMap<V
         let constant = match (op, fields) {
             (Op::Constant(constant), _) => constant,
             (Op::Make(tag), Some(fields)) => {
-                compiler.unit.recipes.ready([fields, vec![Step::Make(tag, args.len() as u32)]].concat())
+                context.fire(Rewrite::StaticCell);
+                context.unit_mut().pool.add([fields, vec![Step::Make(tag, args.len() as u32)]].concat())
             }
             (Op::Closure(function), Some(held)) => {
-                let [start, end] = compiler.closure_steps(function, held.len());
-                compiler.unit.recipes.ready([vec![start], held, vec![end]].concat())
+                context.fire(Rewrite::StaticClosure);
+                let [start, end] = context.unit_mut().closure_steps(function, held.len());
+                context.unit_mut().pool.add([vec![start], held, vec![end]].concat())
             }
             _ => continue,
         };
         binding.expr = Expr::Op(Op::Constant(constant), Vec::new());
         constants.insert(binding.var, constant);
     }
-    outer.end.blocks_mut().for_each(|branch| block(compiler, branch, constants));
+    outer.end.blocks_mut().for_each(|branch| block(context, branch, constants));
 }

@@ -10,31 +10,29 @@
 //! A variable is owned, or borrowed from a parameter, a constant or the cell that it is a field of. A cell that is no
 //! longer used is given up only just before the next call or allocation, so the tests in between cost no counting.
 
-use crate::ir::{Atom, Block, Case, Context, End, Expr, Function, Join, Let, Op, Rep, Tail, Test, Var, VarSet, Vars};
+use super::context;
+use crate::ir::{Atom, Block, Case, Context, End, Expr, Function, Join, Let, Op, Rep, Rewrite, Tail, Test};
+use crate::ir::{Convention, FnId, Var, VarSet, Vars};
 use crate::options::Pass;
-use crate::unit::{Compiler, Instance};
 use cac_runtime::layout::Tag;
 use rustc_hash::FxHashMap;
 
 /// Larger cells are not reused: a shared one would have to be copied first.
 const LARGEST_TOKEN: usize = 16;
 
-pub fn count_references(compiler: &Compiler, instance: Instance) -> Function {
-    let convention = compiler[instance.id].convention.as_ref().expect("the convention is settled");
-    let function = &convention.function;
-    let modes = function.params.iter().zip(&convention.borrowed);
-    let owned =
-        modes.filter(|&(&param, &borrowed)| (instance.consuming || !borrowed) && function.vars.rep(param) != Rep::Word);
-    let state = State { owned: owned.map(|mode| *mode.0).collect(), tokens: Vec::new() };
+/// If `consuming`, the function owns even the parameters that its convention borrows.
+pub fn run(context: &mut context::Context, function: &Function, consuming: bool) -> Function {
     let (labels, cells, holders) = Default::default();
-    let mut counter = Counter { compiler, instance, vars: function.vars.clone(), labels, cells, holders };
+    let mut counter = Counter { context, vars: function.vars.clone(), labels, cells, holders };
+    let modes = function.params.iter().zip(&counter.convention(counter.context.id).borrowed);
+    let owned = modes.filter(|&(&param, &borrowed)| (consuming || !borrowed) && function.vars.rep(param) != Rep::Word);
+    let state = State { owned: owned.map(|mode| *mode.0).collect(), tokens: Vec::new() };
     let body = counter.block(&function.body, state);
     Function { params: function.params.clone(), vars: counter.vars, body }
 }
 
 struct Counter<'a, 's> {
-    compiler: &'a Compiler<'s>,
-    instance: Instance,
+    context: &'a mut context::Context<'s>,
     vars: Vars,
     labels: FxHashMap<Var, Label>,
     /// Each match of a variable on the way to the block at hand, the last one last.
@@ -87,8 +85,8 @@ impl Cursor<'_> {
 
 impl Counter<'_, '_> {
     fn block(&mut self, block: &Block, state: State) -> Block {
-        if block.misses() {
-            return End::Miss.into();
+        if block.deopts() {
+            return End::Deopt.into();
         }
         let cursor = &mut self.cursor(block, state);
         self.discard_unwanted(cursor);
@@ -111,7 +109,7 @@ impl Counter<'_, '_> {
             End::Tail(tail) => self.tail(cursor, tail),
             End::Case(case) => self.case(cursor, case),
             End::Join(join) => self.join(cursor, join),
-            End::Miss => End::Miss,
+            End::Deopt => End::Deopt,
         };
         Block::new(std::mem::take(&mut cursor.lets), end)
     }
@@ -146,9 +144,7 @@ impl Counter<'_, '_> {
     /// Whether the operation borrows each argument.
     fn modes(&self, op: Op, count: usize) -> Vec<bool> {
         match op {
-            Op::Call(callee) => {
-                self.compiler[callee].convention.as_ref().expect("callees are settled").borrowed.clone()
-            }
+            Op::Call(callee) => self.convention(callee).borrowed.clone(),
             Op::Apply | Op::Invoke => (0..count).map(|position| position == 0).collect(),
             _ => vec![!op.builds() && op != Op::Copy; count],
         }
@@ -212,6 +208,7 @@ impl Counter<'_, '_> {
                 _ => Atom::ABSENT,
             };
             let args = [var.into()].into_iter().chain(cell.fields.iter().map(listed)).collect();
+            self.context.fire(Rewrite::Dismantle);
             let result = self.vars.fresh(Rep::Word);
             cursor.lets.push(Let { var: result, expr: Expr::Op(Op::Dismantle { tag: cell.tag, token }, args) });
             cursor.state.tokens.extend(token.then_some(Cell { var: result, ..cell }));
@@ -220,7 +217,7 @@ impl Counter<'_, '_> {
 
     fn wants_token(&self, cursor: &Cursor, cell: &Cell) -> bool {
         let size = cell.fields.len();
-        if !self.compiler.runs(Pass::Reuse) || size > LARGEST_TOKEN || cell.tag.is_closure() {
+        if !self.context.runs(Pass::Reuse) || size > LARGEST_TOKEN || cell.tag.is_closure() {
             return false;
         }
         let is_same_size =
@@ -249,12 +246,13 @@ impl Counter<'_, '_> {
 
     fn discard(&mut self, cursor: &mut Cursor, keep: &[Var]) {
         for token in cursor.state.tokens.extract_if(.., |token| !keep.contains(&token.var)).collect::<Vec<Cell>>() {
+            self.context.fire(Rewrite::DiscardToken);
             self.effect(cursor, Op::Discard(token.fields.len()), token.var);
         }
     }
 
     /// Builds the cell in the token that already holds the most of it.
-    fn reuse(&self, cursor: &mut Cursor, op: Op, args: &[Atom]) -> Option<Expr> {
+    fn reuse(&mut self, cursor: &mut Cursor, op: Op, args: &[Atom]) -> Option<Expr> {
         let (Op::Make(tag) | Op::Stuck(tag)) = op else { return None };
         let same = |token: &Cell| token.fields.iter().zip(args).filter(|&(&old, &new)| new == old.into()).count();
         let usable =
@@ -267,6 +265,7 @@ impl Counter<'_, '_> {
             .filter(usable)
             .max_by_key(|(_, token)| (same(token), token.tag == tag))?
             .0;
+        self.context.fire(Rewrite::Reuse);
         let token = cursor.state.tokens.remove(best);
         let changed =
             token.fields.iter().zip(args).map(|(&old, &new)| if new == old.into() { Atom::ABSENT } else { new });
@@ -296,6 +295,7 @@ impl Counter<'_, '_> {
             |(arg, &borrowed): (&Atom, &bool)| borrowed && arg.var().is_some_and(|var| self.is_held(cursor, var));
         let consuming = tail.args.iter().zip(&modes).any(lends_own);
         if consuming && !self.must_keep_no_frame(tail.op) {
+            self.context.fire(Rewrite::KeepFrame);
             self.discard(cursor, &[]);
             let result = self.vars.fresh(Rep::Any);
             self.operation(cursor, result, tail.op, &tail.args);
@@ -305,6 +305,9 @@ impl Counter<'_, '_> {
                 self.effect(cursor, Op::Release, var);
             }
             return End::Return(result.into());
+        }
+        if consuming {
+            self.context.fire(Rewrite::ConsumingTail);
         }
         let mut passed: Vec<Atom> =
             tail.args.iter().zip(modes).filter(|mode| consuming || !mode.1).map(|mode| *mode.0).collect();
@@ -317,8 +320,7 @@ impl Counter<'_, '_> {
 
     fn must_keep_no_frame(&self, op: Op) -> bool {
         let Op::Call(callee) = op else { return true };
-        let [own, callee] =
-            [self.instance.id, callee].map(|id| self.compiler[id].convention.as_ref().expect("it is settled"));
+        let [own, callee] = [self.context.id, callee].map(|id| self.convention(id));
         callee.open_ended || callee.component == own.component
     }
 
@@ -394,6 +396,10 @@ impl Counter<'_, '_> {
         self.labels.insert(join.label, Label { live, owned, tokens, makes: sizes });
         let body = self.block(&join.body, cursor.state.clone());
         End::join(join.label, join.params.clone(), self.block(&join.handler, state), body)
+    }
+
+    fn convention(&self, id: FnId) -> &Convention {
+        self.context.unit()[id].convention.as_ref().expect("a function and its callees are settled")
     }
 
     fn effect(&mut self, cursor: &mut Cursor, op: Op, var: Var) {

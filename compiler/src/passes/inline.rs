@@ -1,9 +1,8 @@
 //! The heuristics of the simplifier: which calls to inline, and which to specialise.
 
 use super::facts::Facts;
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Op, Var};
+use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Optimised, Unit, Var};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key, Optimised};
 use rustc_hash::FxHashMap;
 
 /// Sizes up to which a callee is inlined: always; while the budget lasts; and where part of it will fold away.
@@ -18,8 +17,8 @@ const LARGEST_SPECIALISED: usize = 300;
 const MOST_SPECIALISATIONS: usize = 3;
 
 /// What is known where a function makes a call.
-pub struct Site<'a, 's> {
-    pub compiler: &'a Compiler<'s>,
+pub struct Site<'a> {
+    pub unit: &'a Unit,
     pub facts: &'a Facts,
     /// The caller.
     pub id: FnId,
@@ -29,12 +28,12 @@ pub struct Site<'a, 's> {
     pub depth: usize,
 }
 
-impl Site<'_, '_> {
+impl Site<'_> {
     pub fn is_worth_inlining(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> bool {
-        let own = &self.compiler[self.id].key;
-        if !self.compiler.runs(Pass::Inline)
+        let own = &self.unit[self.id].key;
+        if !self.unit.runs(Pass::Inline)
             || self.depth >= DEEPEST_INLINING
-            || matches!(self.compiler[id].key, Key::Outlined(..))
+            || matches!(self.unit[id].key, Key::Outlined(..))
         {
             return false;
         }
@@ -44,7 +43,7 @@ impl Site<'_, '_> {
                 && self.selects_small_arm(&callee.function, args);
         }
         let promising = || {
-            matches!((own, &self.compiler[id].key), (Key::Entry(..), _) | (_, Key::Term(..)))
+            matches!((own, &self.unit[id].key), (Key::Entry(..), _) | (_, Key::Term(..)))
                 || callee
                     .function
                     .params
@@ -64,7 +63,7 @@ impl Site<'_, '_> {
             _ if matches!(definition, Some(Op::Closure(_))) => true,
             End::Case(case) if case.subject == param.into() => arg.var().is_none() || self.facts.cell(arg).is_some(),
             End::Case(case) if definition.is_some_and(Op::calls) => {
-                case.arms.iter().any(|arm| !arm.body.misses() && !arm.body.free.contains(&param))
+                case.arms.iter().any(|arm| !arm.body.deopts() && !arm.body.free.contains(&param))
             }
             _ => false,
         }
@@ -77,9 +76,9 @@ impl Site<'_, '_> {
         callee: &Optimised,
         args: &[Atom],
     ) -> Option<(usize, FnId, Vec<Atom>)> {
-        if !self.compiler.runs(Pass::Specialise)
+        if !self.unit.runs(Pass::Specialise)
             || callee.size > LARGEST_SPECIALISED
-            || self.compiler.generation(id) >= MOST_SPECIALISATIONS
+            || self.unit.generation(id) >= MOST_SPECIALISATIONS
         {
             return None;
         }

@@ -5,43 +5,41 @@
 //! f(x, s(n)) => g(n, f(x, n))   =>   loop(x, n, i, a) = if i < n then loop(x, n, i + 1, g(i, a)) else a
 //! ```
 
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Let, Op, Rep, Test, Var, atoms, rename};
-use crate::unit::{Compiler, World};
+use super::context::Context;
+use crate::ir::{Atom, Block, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Stage, State, Test, Var};
+use crate::ir::{atoms, rename, renumber};
 use cac_runtime::control::Stop;
-use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
-/// Tells whether anything changed.
-pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<bool, Stop> {
-    let Some((counter, position)) = recursion(id, function).filter(|_| compiler[id].world == World::Closed) else {
-        return Ok(false);
-    };
-    let End::Case(case) = &mut function.body.end else { unreachable!("the recursion has a case") };
+pub fn run(context: &mut Context, mut function: Function) -> Result<Function, Stop> {
+    let found = recursion(context.id, &function).filter(|_| context.mode == Mode::Speculative);
+    let (Some((counter, position)), End::Case(case)) = (found, &mut function.body.end) else { return Ok(function) };
+    context.fire(Rewrite::CountUpwards);
     let [mut base, mut step] = [0, 1].map(|arm| std::mem::take(&mut case.arms[arm].body));
-    let (mut vars, result) = (function.vars.clone(), compiler[id].result);
-    let [index, sofar, next] = [Rep::Word, result, Rep::Word].map(|rep| vars.fresh(rep));
-    let params: Vec<Var> = function.params.iter().copied().chain([index, sofar]).collect();
-    let reps: Vec<Rep> = params.iter().map(|&param| vars.rep(param)).collect();
+    let (id, own, vars) = (context.id, atoms(&function.params), &mut function.vars);
+    let result = context.unit()[id].result;
+    let [index, sofar, next, value, first] = [Rep::Word, result, Rep::Word, result, result].map(|rep| vars.fresh(rep));
     step.lets[position].expr = Expr::Op(Op::Copy, vec![sofar.into()]);
-    rename(&mut step, &mut FxHashMap::from_iter([(counter, next.into())]), &mut vars);
-    let own = atoms(&function.params);
-    let repeat = compiler.outline(id, reps, result, |compiler, repeat| {
-        let value = vars.fresh(result);
-        let turn = vec![
-            Let { var: next, expr: Expr::Op(Op::Successors(1), vec![index.into()]) },
-            Let { var: value, expr: Expr::Block(Box::new(step)) },
-        ];
-        let (turn, mut lets) =
-            (vars.finish(turn, result, Op::Call(repeat), [own.clone(), atoms(&[next, value])].concat()), Vec::new());
-        let goes_on = vars.bind(&mut lets, Rep::Word, Op::Less, atoms(&[index, counter]));
-        let body = Block::new(lets, End::branch(goes_on, turn, End::Return(sofar.into())));
-        super::improve(compiler, repeat, Function { params, vars, body }, None)
-    })?;
-    rename(&mut base, &mut FxHashMap::from_iter([(counter, Atom::numeral(0))]), &mut function.vars);
-    let first = function.vars.fresh(result);
+    rename(&mut step, [(counter, next.into())], vars);
+    rename(&mut base, [(counter, Atom::numeral(0))], vars);
+
+    let params: Vec<Var> = function.params.iter().copied().chain([index, sofar]).collect();
+    let repeat = context.unit_mut().outline(id, params.iter().map(|&param| vars.rep(param)).collect(), result);
+    let iteration = vec![
+        Let { var: next, expr: Expr::Op(Op::Successors(1), vec![index.into()]) },
+        Let { var: value, expr: Expr::Block(Box::new(step)) },
+    ];
+    let iteration = vars.finish(iteration, result, Op::Call(repeat), [own.clone(), atoms(&[next, value])].concat());
+    let mut lets = Vec::new();
+    let goes_on = vars.bind(&mut lets, Rep::Word, Op::Less, atoms(&[index, counter]));
+    let body = Block::new(lets, End::branch(goes_on, iteration, End::Return(sofar.into())));
+    let code =
+        context.admit(repeat, "iterate", Stage::Pure, renumber(Function { params, vars: vars.clone(), body }))?;
+    context.unit_mut()[repeat].state = State::Outlined(Rc::new(code));
+
     let lets = vec![Let { var: first, expr: Expr::Block(Box::new(base)) }];
-    function.body =
-        function.vars.finish(lets, result, Op::Call(repeat), [own, vec![Atom::numeral(0), first.into()]].concat());
-    Ok(true)
+    function.body = vars.finish(lets, result, Op::Call(repeat), [own, vec![Atom::numeral(0), first.into()]].concat());
+    Ok(function)
 }
 
 /// The numeral, and where the step binds its one recursive call. A call that `tails` makes a jump is left to it.

@@ -6,24 +6,22 @@
 //!                                  | else   call fib(n)
 //! ```
 
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Op, Test, Var, Vars};
-use crate::unit::Compiler;
-use cac_runtime::control::Stop;
+use super::context::Context;
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Op, Rewrite, Test, Var, Vars};
 
 const MOST_ARMS: usize = 4;
 
 /// It pays only where calls branch, since half of them are then base cases.
-pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<(), Stop> {
-    let Some(own) = compiler.optimised(id)? else { return Ok(()) };
-    let End::Case(head) = &own.function.body.end else { return Ok(()) };
+pub fn run(context: &mut Context, mut function: Function) -> Function {
+    let End::Case(head) = &function.body.end else { return function };
     let is_base =
-        |arm: &Arm| arm.fields.is_empty() && arm.body.lets.is_empty() && matches!(arm.body.end, End::Return(_));
-    let bases = head.arms.iter().take_while(|arm| is_base(arm)).count();
-    if own.function.body.lets.is_empty() && (1..=MOST_ARMS).contains(&bases) && bases < head.arms.len() {
-        let peeler = Peeler { id, params: &own.function.params, subject: head.subject, bases: &head.arms[..bases] };
-        peeler.block(&mut function.body, &mut function.vars);
+        |arm: &&Arm| arm.fields.is_empty() && arm.body.lets.is_empty() && matches!(arm.body.end, End::Return(_));
+    let bases: Vec<Arm> = head.arms.iter().take_while(is_base).take(MOST_ARMS + 1).cloned().collect();
+    if function.body.lets.is_empty() && (1..=MOST_ARMS).contains(&bases.len()) && bases.len() < head.arms.len() {
+        let peeler = Peeler { id: context.id, params: &function.params, subject: head.subject, bases: &bases };
+        peeler.block(context, &mut function.body, &mut function.vars);
     }
-    Ok(())
+    function
 }
 
 struct Peeler<'a> {
@@ -34,7 +32,7 @@ struct Peeler<'a> {
 }
 
 impl Peeler<'_> {
-    fn block(&self, block: &mut Block, vars: &mut Vars) {
+    fn block(&self, context: &mut Context, block: &mut Block, vars: &mut Vars) {
         let is_own = |op: Op| op == Op::Call(self.id);
         let calls = block.lets.iter().filter(|binding| matches!(binding.expr, Expr::Op(op, _) if is_own(op))).count();
         let branches = calls + usize::from(matches!(&block.end, End::Tail(tail) if is_own(tail.op))) > 1;
@@ -49,11 +47,12 @@ impl Peeler<'_> {
                 && is_own(*op)
                 && !made.contains(&self.actual(self.subject, args))
             {
+                context.fire(Rewrite::Peel);
                 let call = vars.finish(Vec::new(), vars.rep(binding.var), *op, &args[..]);
                 binding.expr = Expr::Block(Box::new(self.test_first(args, call)));
             }
         }
-        block.end.blocks_mut().for_each(|branch| self.block(branch, vars));
+        block.end.blocks_mut().for_each(|branch| self.block(context, branch, vars));
     }
 
     /// An atom of the callee, in the terms of a call.

@@ -8,11 +8,12 @@
 //! r = call map(f, call second(p))
 //! ```
 
+use super::context::Context;
 use super::facts::{Fact, Facts};
 use super::inline::Site;
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Let, Op, Rep, Test, Var, Vars, atoms};
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Key, Let, Mode, Op, Optimised, Rep, Rewrite};
+use crate::ir::{Test, Var, Vars, atoms};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key, Optimised, World};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, MAX_SMALL};
 use cac_runtime::stack;
@@ -30,31 +31,23 @@ pub enum Unfold {
     Itself(Rc<Optimised>),
 }
 
-/// Also tells whether anything was inlined.
-pub fn run(
-    compiler: &mut Compiler,
-    id: FnId,
-    function: &Function,
-    unfolds: Option<Unfold>,
-) -> Result<(Function, bool), Stop> {
+pub fn run(context: &mut Context, function: &Function, unfolds: Option<Unfold>) -> Result<Function, Stop> {
+    context.rebuild();
     let mut vars = Vars::default();
     let params: Vec<Var> = function.params.iter().map(|&param| vars.fresh(function.vars.rep(param))).collect();
-    let (world, size) = (compiler[id].world, function.body.size());
-    let mut simplifier =
-        Simplifier { compiler, id, world, vars, facts: Facts::default(), size, depth: 0, inlined: false, unfolds };
+    let (mode, size) = (context.mode, function.body.size());
+    let mut simplifier = Simplifier { context, mode, vars, facts: Facts::default(), size, depth: 0, unfolds };
     let body = simplifier.block(&function.body, &mut Frame::new(function, &atoms(&params)))?;
-    Ok((Function { params, vars: simplifier.vars, body }, simplifier.inlined))
+    Ok(Function { params, vars: simplifier.vars, body })
 }
 
 struct Simplifier<'a, 's> {
-    compiler: &'a mut Compiler<'s>,
-    id: FnId,
-    world: World,
+    context: &'a mut Context<'s>,
+    mode: Mode,
     vars: Vars,
     facts: Facts,
     size: usize,
     depth: usize,
-    inlined: bool,
     unfolds: Option<Unfold>,
 }
 
@@ -62,9 +55,6 @@ struct Simplifier<'a, 's> {
 struct Frame<'f> {
     vars: &'f Vars,
     atoms: Vec<Atom>,
-    /// What each assignment replaced. Sinking binds one variable in both parts of a join, so a handler that is copied
-    /// to its jump can hide a binding that a later branch still needs.
-    hidden: Vec<(Var, Atom)>,
     jumps: FxHashMap<Var, usize>,
     targets: FxHashMap<Var, Target<'f>>,
 }
@@ -88,33 +78,28 @@ impl<'f> Frame<'f> {
             }
         });
         let atoms = vec![Atom::UNIT; function.vars.count()];
-        let mut frame = Frame { vars: &function.vars, atoms, hidden: Vec::new(), jumps, targets: FxHashMap::default() };
+        let mut frame = Frame { vars: &function.vars, atoms, jumps, targets: FxHashMap::default() };
         frame.assign(&function.params, args);
         frame
     }
 
     fn assign(&mut self, vars: &[Var], values: &[Atom]) {
         for (&var, &value) in vars.iter().zip(values) {
-            self.hidden.push((var, std::mem::replace(&mut self.atoms[var.0 as usize], value)));
+            self.atoms[var.0 as usize] = value;
         }
-    }
-
-    /// Undoes all but the first `count` assignments.
-    fn restore(&mut self, count: usize) {
-        self.hidden.drain(count..).rev().for_each(|(var, before)| self.atoms[var.0 as usize] = before);
     }
 }
 
 impl Simplifier<'_, '_> {
     fn block<'f>(&mut self, block: &'f Block, frame: &mut Frame<'f>) -> Result<Block, Stop> {
-        let (mark, assigned, mut lets) = (self.facts.mark(), frame.hidden.len(), Vec::new());
+        let (mark, mut lets) = (self.facts.mark(), Vec::new());
         let mut end = self.flow(block, frame, &mut lets)?;
-        frame.restore(assigned);
         self.facts.forget_since(mark);
         if let End::Return(result) = end
             && let Some(Let { expr: Expr::Block(last), .. }) =
                 lets.pop_if(|last| result == last.var.into() && matches!(last.expr, Expr::Block(_)))
         {
+            self.context.fire(Rewrite::ReturnedBlock);
             lets.extend(last.lets);
             end = last.end;
         }
@@ -143,6 +128,7 @@ impl Simplifier<'_, '_> {
                 let args = self.atoms(args, frame);
                 match frame.targets[label] {
                     Target::Inline(join) => {
+                        self.context.fire(Rewrite::InlineHandler);
                         frame.assign(&join.params, &args);
                         self.flow(&join.handler, frame, lets)
                     }
@@ -152,13 +138,13 @@ impl Simplifier<'_, '_> {
                     }
                 }
             }
-            End::Miss => Ok(End::Miss),
+            End::Deopt => Ok(End::Deopt),
             End::Tail(_) => unreachable!("tail calls are marked after the last simplification"),
         }
     }
 
     fn join<'f>(&mut self, join: &'f Join, frame: &mut Frame<'f>, lets: &mut Vec<Let>) -> Result<End, Stop> {
-        let is_trivial = join.handler.lets.is_empty() && matches!(join.handler.end, End::Return(_) | End::Miss);
+        let is_trivial = join.handler.lets.is_empty() && matches!(join.handler.end, End::Return(_) | End::Deopt);
         if is_trivial || frame.jumps.get(&join.label).is_none_or(|&count| count == 1) {
             frame.targets.insert(join.label, Target::Inline(join));
             return self.flow(&join.body, frame, lets);
@@ -167,11 +153,13 @@ impl Simplifier<'_, '_> {
         frame.targets.insert(join.label, Target::Label { label, reached: false });
         let body = self.flow(&join.body, frame, lets)?;
         if !matches!(frame.targets[&join.label], Target::Label { reached: true, .. }) {
+            self.context.fire(Rewrite::DeadHandler);
             return Ok(body);
         }
         if let End::Jump(target, args) = &body
             && *target == label
         {
+            self.context.fire(Rewrite::DirectJump);
             frame.assign(&join.params, args);
             return self.flow(&join.handler, frame, lets);
         }
@@ -188,15 +176,20 @@ impl Simplifier<'_, '_> {
             let fields =
                 self.facts.cell(subject).filter(|cell| arm.test == Test::Cell(cell.0)).map(|cell| cell.1.to_vec());
             if fields.is_some() || arm.fields.is_empty() && (is_known || case.arms.len() > 1) {
+                self.context.fire(Rewrite::KnownCase);
                 frame.assign(&arm.fields, &fields.unwrap_or_default());
                 return self.flow(&arm.body, frame, lets);
             }
+        }
+        if possible.len() < case.arms.len() {
+            self.context.fire(Rewrite::DeadArm);
         }
         // A count under successors is tested on the whole, where later tests and `strides` can use the outcome.
         let (tested, shift) = match (self.facts.definition(subject), possible.first()) {
             (Some((Op::Predecessor(count), &[whole])), Some((_, Some(_))))
                 if case.arms.iter().all(|arm| !matches!(arm.test, Test::Below(bound) if bound > MAX_SMALL - count)) =>
             {
+                self.context.fire(Rewrite::CountOnWhole);
                 (self.facts.resolve(whole), count)
             }
             _ => (subject, 0),
@@ -205,7 +198,7 @@ impl Simplifier<'_, '_> {
         for (arm, range) in possible {
             let (mark, fields) = (self.facts.mark(), self.rebind(&arm.fields, frame));
             let fact = match (arm.test, range) {
-                (_, Some((low, high))) if high - low == 1 && self.world == World::Closed => {
+                (_, Some((low, high))) if high - low == 1 && self.mode == Mode::Speculative => {
                     Fact::Word(layout::small(low))
                 }
                 (_, Some((low, high))) => Fact::Range(low, high),
@@ -228,7 +221,11 @@ impl Simplifier<'_, '_> {
             arms.push(Arm { test, fields, body: self.block(&arm.body, frame)? });
             self.facts.forget_since(mark);
         }
-        Ok(if arms.iter().all(|arm| arm.body.misses()) { End::Miss } else { End::Case(Case { subject: tested, arms }) })
+        if arms.iter().all(|arm| arm.body.deopts()) {
+            self.context.fire(Rewrite::AllArmsDeopt);
+            return Ok(End::Deopt);
+        }
+        Ok(End::Case(Case { subject: tested, arms }))
     }
 
     /// The arms that the subject can take, each with its range if they count successors.
@@ -259,23 +256,28 @@ impl Simplifier<'_, '_> {
         let first = args.first().and_then(|&first| self.facts.definition(first));
         match (op, &args[..], first) {
             (Op::Copy, &[atom], _) => return Ok(atom),
-            (Op::Apply, [_, given @ ..], Some((Op::Closure(function), held))) if self.compiler.runs(Pass::Inline) => {
+            (Op::Apply, [_, given @ ..], Some((Op::Closure(function), held))) if self.context.runs(Pass::Inline) => {
                 return self.apply_known(function, [held, given].concat(), rep, lets);
             }
             (Op::Lookup(table), ..) => {
                 let words: Option<Vec<u64>> =
                     args.iter().map(|&arg| if let Atom::Word(word) = arg { Some(word) } else { None }).collect();
-                if let Some(word) = words.and_then(|words| self.compiler.unit.tables[table as usize].at(&words)) {
-                    return Ok(Atom::Word(word));
+                if let Some(word) = words.and_then(|words| self.context.unit().tables[table as usize].at(&words)) {
+                    return self.folded(Rewrite::FoldLookup, Atom::Word(word));
                 }
             }
-            (Op::Equal, &[Atom::Word(a), Atom::Word(b)], _) => return Ok(Atom::numeral((a == b).into())),
-            // In the closed world, one variable can stand for two stuck calls that differ in an erased type.
-            (Op::Equal, &[a, b], _) if a == b && self.world == World::General => return Ok(Atom::numeral(1)),
+            (Op::Equal, &[Atom::Word(a), Atom::Word(b)], _) => {
+                return self.folded(Rewrite::FoldEqual, Atom::numeral((a == b).into()));
+            }
+            // In speculative code, one variable can stand for two stuck calls that differ in an erased type.
+            (Op::Equal, &[a, b], _) if a == b && self.mode == Mode::General => {
+                return self.folded(Rewrite::FoldEqual, Atom::numeral(1));
+            }
             (Op::Equal, &[subject, Atom::Word(word)] | &[Atom::Word(word), subject], _) => {
                 if let Some(verdict) = self.facts.decide(subject, Test::Word(word)) {
-                    return Ok(Atom::numeral(verdict.into()));
+                    return self.folded(Rewrite::FoldEqual, Atom::numeral(verdict.into()));
                 }
+                self.context.fire(Rewrite::EqualToCase);
                 let arm = |test: Test, truth: u64| Arm::new(test, End::Return(Atom::numeral(truth)));
                 let arms = vec![arm(Test::Word(word), 1), arm(Test::Else, 0)];
                 return Ok(self.value_of(End::Case(Case { subject, arms }), Rep::Word, lets));
@@ -293,18 +295,19 @@ impl Simplifier<'_, '_> {
                 };
                 let total = offset(op) + offset(inner);
                 if let Some(count) = u64::try_from(total.abs()).ok().filter(|&count| count <= MAX_SMALL) {
+                    self.context.fire(Rewrite::CancelSuccessors);
                     let op = if total < 0 { Op::Predecessor(count) } else { Op::Successors(count) };
                     return self.operation(op, vec![self.facts.resolve(base)], rep, lets);
                 }
             }
             _ => {}
         }
-        if let Some(value) = fold(op, &args, self.world) {
-            return Ok(value);
+        if let Some(value) = fold(op, &args, self.mode) {
+            return self.folded(Rewrite::FoldArithmetic, value);
         }
         let operation = (op, args);
-        if let Some(value) = self.facts.available(&operation).filter(|_| self.compiler.runs(Pass::Share)) {
-            return Ok(self.facts.resolve(value));
+        if let Some(value) = self.facts.available(&operation).filter(|_| self.context.runs(Pass::Share)) {
+            return self.folded(Rewrite::Share, self.facts.resolve(value));
         }
         let (op, args) = operation;
         if let Op::Call(callee) = op
@@ -319,6 +322,11 @@ impl Simplifier<'_, '_> {
         Ok(var.into())
     }
 
+    fn folded(&mut self, rewrite: Rewrite, value: Atom) -> Result<Atom, Stop> {
+        self.context.fire(rewrite);
+        Ok(value)
+    }
+
     fn apply_known(
         &mut self,
         function: FnId,
@@ -326,7 +334,8 @@ impl Simplifier<'_, '_> {
         rep: Rep,
         lets: &mut Vec<Let>,
     ) -> Result<Atom, Stop> {
-        let (arity, result) = (self.compiler[function].params.len(), self.compiler[function].result);
+        let (arity, result) = (self.context.unit()[function].params.len(), self.context.unit()[function].result);
+        self.context.fire(if args.len() < arity { Rewrite::PartialApplication } else { Rewrite::KnownClosure });
         if args.len() < arity {
             return self.operation(Op::Closure(function), args, Rep::Pointer, lets);
         }
@@ -344,27 +353,31 @@ impl Simplifier<'_, '_> {
     /// Absent if the call stays as it is.
     fn call(&mut self, id: FnId, args: &[Atom], rep: Rep, lets: &mut Vec<Let>) -> Result<Option<Atom>, Stop> {
         let callee = match &self.unfolds {
-            Some(Unfold::Itself(own)) if id == self.id => Rc::clone(own),
-            _ => match self.compiler.optimised(id)? {
+            Some(Unfold::Itself(own)) if id == self.context.id => Rc::clone(own),
+            _ => match self.context.callee(id)? {
                 Some(callee) => callee,
                 None => return Ok(None),
             },
         };
-        let site =
-            Site { compiler: self.compiler, facts: &self.facts, id: self.id, size: self.size, depth: self.depth };
         let is_costly = |&arg: &Atom| self.facts.definition(arg).is_some_and(|made| made.0.calls());
-        if let Some(table) = callee.table.filter(|_| self.compiler.runs(Pass::Inline) && !args.iter().any(is_costly)) {
+        if let Some(table) = callee.table.filter(|_| self.context.runs(Pass::Inline) && !args.iter().any(is_costly)) {
+            self.context.fire(Rewrite::CallToLookup);
             return self.operation(Op::Lookup(table), args.to_vec(), Rep::Word, lets).map(Some);
         }
+        let (unit, facts) = (self.context.unit(), &self.facts);
+        let site = Site { unit, facts, id: self.context.id, size: self.size, depth: self.depth };
         let is_forced = self.unfolds.take_if(|unfolds| matches!(unfolds, Unfold::Once(once) if *once == id)).is_some();
         if is_forced || lets.len() < LONGEST_RUN && site.is_worth_inlining(id, &callee, args) {
-            (self.size, self.depth, self.inlined) = (self.size + callee.size, self.depth + 1, true);
+            self.context.fire(if callee.recursive { Rewrite::UnfoldRecursion } else { Rewrite::Inline });
+            (self.size, self.depth) = (self.size + callee.size, self.depth + 1);
             let end = self.flow(&callee.function.body, &mut Frame::new(&callee.function, args), lets)?;
             self.depth -= 1;
             return Ok(Some(self.value_of(end, rep, lets)));
         }
-        let Some((position, function, held)) = site.closure_to_specialise(id, &callee, args) else { return Ok(None) };
-        let specialised = self.compiler.function(Key::Specialised(id, position, function, held.len()), self.world);
+        let Some((position, closure, held)) = site.closure_to_specialise(id, &callee, args) else { return Ok(None) };
+        self.context.fire(Rewrite::Specialise);
+        let key = Key::Specialised { function: id, position, closure, held: held.len() };
+        let specialised = self.context.unit_mut().derive(key, self.mode);
         self.operation(Op::Call(specialised), [&args[..position], &held, &args[position + 1..]].concat(), rep, lets)
             .map(Some)
     }
@@ -401,12 +414,11 @@ fn failed_tests(arms: &[Arm]) -> impl Iterator<Item = Test> {
 }
 
 /// The result of an operation on numerals, where it is plain. No operand that might be stuck is dropped.
-fn fold(op: Op, args: &[Atom], world: World) -> Option<Atom> {
+fn fold(op: Op, args: &[Atom], mode: Mode) -> Option<Atom> {
     let [a, b] = [0, 1].map(|position| args.get(position).and_then(|arg| arg.as_numeral()));
     let number = match op {
-        Op::Successors(0) | Op::Predecessor(0) | Op::Divide(1) => return Some(args[0]),
-        Op::Count if world == World::Closed => return Some(args[0]),
-        Op::Add | Op::Subtract if b == Some(0) && world == World::General => return Some(args[0]),
+        Op::Successors(0) | Op::Predecessor(0) => return Some(args[0]),
+        Op::Add | Op::Subtract if b == Some(0) && mode == Mode::General => return Some(args[0]),
         Op::Successors(count) => a?.checked_add(count)?,
         Op::Predecessor(count) => a?.checked_sub(count)?,
         Op::Divide(divisor) => a? / divisor,

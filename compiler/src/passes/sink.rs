@@ -8,10 +8,11 @@
 //! | false   return b
 //! ```
 
-use crate::ir::{Block, End, Expr, FnId, Function, Let, Op, Var, Vars, annotate, atoms};
-use crate::unit::Compiler;
+use super::context::Context;
+use crate::ir::{Block, End, Expr, Function, Let, Op, Optimised, Rewrite, Stage, State, Var, Vars, atoms, renumber};
 use cac_runtime::control::Stop;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
 
 /// A larger block becomes a function before it is copied to several branches.
 const LARGEST_COPY: usize = 24;
@@ -23,15 +24,14 @@ const LONGEST_NESTED: usize = 200;
 
 const LEAST_ALLOWANCE: usize = 200;
 
-/// The function must be annotated.
-pub fn run(compiler: &mut Compiler, id: FnId, function: &mut Function) -> Result<(), Stop> {
-    Sinker { compiler, id, vars: &function.vars, allowance: LEAST_ALLOWANCE + function.body.size() }
-        .block(&mut function.body)
+pub fn run(context: &mut Context, mut function: Function) -> Result<Function, Stop> {
+    let allowance = LEAST_ALLOWANCE + function.body.size();
+    Sinker { context, vars: &function.vars, allowance }.block(&mut function.body)?;
+    Ok(if context.has_fired(Rewrite::SinkCopies) { renumber(function) } else { function })
 }
 
 struct Sinker<'a, 's> {
-    compiler: &'a mut Compiler<'s>,
-    id: FnId,
+    context: &'a mut Context<'s>,
     vars: &'a Vars,
     /// How much more may be copied. Copies of copies could otherwise be exponential.
     allowance: usize,
@@ -39,7 +39,7 @@ struct Sinker<'a, 's> {
 
 impl Sinker<'_, '_> {
     fn block(&mut self, block: &mut Block) -> Result<(), Stop> {
-        nest(block);
+        nest(self.context, block);
         let mut needed: FxHashSet<Var> = block.end.operands().collect();
         let mut staying: Vec<Let> = Vec::new();
         // The bindings for each branch, last first.
@@ -53,6 +53,7 @@ impl Sinker<'_, '_> {
                 staying.push(binding);
                 continue;
             }
+            self.context.fire(if copies > 1 { Rewrite::SinkCopies } else { Rewrite::Sink });
             if copies > 1 {
                 self.outline(&mut binding)?;
                 let size = if let Expr::Block(inner) = &binding.expr { inner.size() } else { 1 };
@@ -85,8 +86,8 @@ impl Sinker<'_, '_> {
                 let is_costly = !matches!(expr, Expr::Op(op, _) if !op.calls());
                 is_costly && !meets(&join.body, binding.var, &mut vec![join.label])
             }
-            (_, Expr::Op(Op::Call(callee), _)) if *callee == self.id && copies <= MOST_RECURSIVE_COPIES => true,
-            _ => copies < end.blocks().filter(|branch| !branch.misses()).count(),
+            (_, Expr::Op(Op::Call(callee), _)) if *callee == self.context.id && copies <= MOST_RECURSIVE_COPIES => true,
+            _ => copies < end.blocks().filter(|branch| !branch.deopts()).count(),
         }
     }
 
@@ -96,10 +97,14 @@ impl Sinker<'_, '_> {
         {
             let params: Vec<Var> = inner.free.iter().copied().collect();
             let (args, reps) = (atoms(&params), params.iter().map(|&param| self.vars.rep(param)).collect());
-            let mut function = Function { params, vars: self.vars.clone(), body: std::mem::take(inner) };
-            self.block(&mut function.body)?;
-            annotate(&mut function.body);
-            let id = self.compiler.outline(self.id, reps, self.vars.rep(binding.var), |_, _| Ok(function))?;
+            let mut body = std::mem::take(&mut **inner);
+            self.block(&mut body)?;
+            let (parent, context) = (self.context.id, &mut *self.context);
+            context.fire(Rewrite::Outline);
+            let id = context.unit_mut().outline(parent, reps, self.vars.rep(binding.var));
+            let function = renumber(Function { params, vars: self.vars.clone(), body });
+            let function = context.admit(id, "sink", Stage::Pure, function)?;
+            context.unit_mut()[id].state = State::Optimised(Rc::new(Optimised::new(id, function)));
             binding.expr = Expr::Op(Op::Call(id), args);
         }
         Ok(())
@@ -107,7 +112,7 @@ impl Sinker<'_, '_> {
 }
 
 /// Moves each binding that only one inner block needs into that block, whose size then tells what a copy costs.
-fn nest(block: &mut Block) {
+fn nest(context: &mut Context, block: &mut Block) {
     if block.lets.len() > LONGEST_NESTED || block.inner_mut().next().is_none() {
         return;
     }
@@ -124,6 +129,7 @@ fn nest(block: &mut Block) {
         }
         match host.map(|host| &mut staying[host]) {
             Some((Let { expr: Expr::Block(inner), .. }, lets)) => {
+                context.fire(Rewrite::Nest);
                 inner.free.remove(&binding.var);
                 inner.free.extend(binding.expr.uses());
                 lets.push(binding);

@@ -4,40 +4,24 @@
 //! carry(a, b, c) => or(and(a, b), and(c, xor(a, b)))      =>      [0, 0, 0, 1, 0, 1, 1, 1][a + 2b + 4c]
 //! ```
 
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Op, Test, Var};
+use super::context::Context;
+use crate::ir::{Atom, Axis, Block, End, Expr, Function, Mode, Op, Rewrite, Table, Test, Var};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key, World};
-use cac_runtime::catalog::Type;
-use cac_runtime::program::Head;
 use rustc_hash::FxHashMap;
 
 const LARGEST: usize = 1024;
 /// A function up to this size is cheaper as conditional moves.
 const SMALLEST_FUNCTION: usize = 5;
 
-pub struct Table {
-    /// For each argument: its first atom, and how many there are. The first argument varies fastest.
-    pub axes: Vec<(u64, usize)>,
-    /// Zero stands for a miss.
-    pub results: Vec<u64>,
-}
-
 /// The table's number in the unit. A table needs all the arguments, so the function must test each of them.
-pub fn run(compiler: &mut Compiler, id: FnId, function: &Function) -> Option<u32> {
-    let (Key::Symbol(symbol, _), World::Closed) = (&compiler[id].key, compiler[id].world) else { return None };
-    let (signature, inputs) = (compiler.signature, &compiler.signature[*symbol].inputs);
-    if !compiler.runs(Pass::Tables) || inputs.len() < 2 || function.body.size() <= SMALLEST_FUNCTION {
+pub fn run(context: &mut Context, function: &Function) -> Option<u32> {
+    let is_wanted = context.mode == Mode::Speculative && context.runs(Pass::Tables);
+    if !is_wanted || function.params.len() < 2 || function.body.size() <= SMALLEST_FUNCTION {
         return None;
     }
-    let mut axes = Vec::new();
-    for input in inputs {
-        let Type::Sort(sort, _) = input else { return None };
-        let constructors = &signature[*sort].constructors;
-        let first =
-            constructors.first().filter(|_| constructors.iter().all(|&symbol| signature[symbol].inputs.is_empty()))?;
-        axes.push((compiler.tag(Head::Symbol(*first)).atom(), constructors.len()));
-    }
-    let size = axes.iter().try_fold(1usize, |size, axis| size.checked_mul(axis.1)).filter(|&size| size <= LARGEST)?;
+    let axes = context.source.axes(context.id)?;
+    let size =
+        axes.iter().try_fold(1usize, |size, axis| size.checked_mul(axis.count)).filter(|&size| size <= LARGEST)?;
     let mut untested = function.params.clone();
     function.body.each_block(&mut |block| {
         untested.retain(|&param| !matches!(&block.end, End::Case(case) if case.subject == param.into()))
@@ -49,31 +33,23 @@ pub fn run(compiler: &mut Compiler, id: FnId, function: &Function) -> Option<u32
         return None;
     }
     let result = |mut index: usize| {
-        let digit = |(&param, &(first, count)): (&Var, &(u64, usize))| {
+        let digit = |(&param, &Axis { first, count }): (&Var, &Axis)| {
             let digit = index % count;
             index /= count;
             (param, first + 4 * digit as u64)
         };
         let mut run =
-            Run { tables: &compiler.unit.tables, values: function.params.iter().zip(&axes).map(digit).collect() };
+            Run { tables: &context.unit().tables, values: function.params.iter().zip(&axes).map(digit).collect() };
         match run.block(&function.body)? {
             Outcome::Value(word) => Some(word),
-            Outcome::Jump(..) | Outcome::Miss => Some(0),
+            Outcome::Jump(..) | Outcome::Deopt => Some(0),
         }
     };
     let results = (0..size).map(result).collect::<Option<Vec<u64>>>()?;
-    compiler.unit.tables.push(Table { axes, results });
-    Some(compiler.unit.tables.len() as u32 - 1)
-}
-
-impl Table {
-    /// Absent for a miss.
-    pub fn at(&self, words: &[u64]) -> Option<u64> {
-        let digit = |index: usize, (word, &(first, count)): (&u64, &(u64, usize))| {
-            Some(index * count + usize::try_from(word.checked_sub(first)? / 4).ok().filter(|&digit| digit < count)?)
-        };
-        Some(self.results[words.iter().zip(&self.axes).rev().try_fold(0, digit)?]).filter(|&word| word != 0)
-    }
+    context.fire(Rewrite::Tabulate);
+    let tables = &mut context.unit_mut().tables;
+    tables.push(Table { axes, results });
+    Some(tables.len() as u32 - 1)
 }
 
 /// Evaluates code that only tests and returns words.
@@ -85,7 +61,7 @@ struct Run<'a> {
 enum Outcome {
     Value(u64),
     Jump(Var, Vec<u64>),
-    Miss,
+    Deopt,
 }
 
 impl Run<'_> {
@@ -95,7 +71,7 @@ impl Run<'_> {
             let outcome = match &binding.expr {
                 Expr::Block(inner) => self.block(inner)?,
                 Expr::Op(Op::Lookup(table), args) => {
-                    self.tables[*table as usize].at(&self.words(args)).map_or(Outcome::Miss, Outcome::Value)
+                    self.tables[*table as usize].at(&self.words(args)).map_or(Outcome::Deopt, Outcome::Value)
                 }
                 Expr::Op(..) => return None,
             };
@@ -120,7 +96,7 @@ impl Run<'_> {
                 }
                 outcome => Some(outcome),
             },
-            End::Miss => Some(Outcome::Miss),
+            End::Deopt => Some(Outcome::Deopt),
             End::Tail(_) => None,
         }
     }

@@ -1,4 +1,4 @@
-//! Marks tail calls, also under constructors and additions (`loops`), and removes inner blocks.
+//! Marks tail calls, also under constructors and additions (`loops`).
 //!
 //! ```text
 //! r = call append(l, m)           c = make cons(x, _)
@@ -6,78 +6,57 @@
 //! return c
 //! ```
 
-use crate::ir::{Atom, Block, Context, End, Expr, FnId, Function, Op, Rep, Tail, Var, Vars};
+use super::context;
+use crate::ir::{Atom, Block, Context, End, Expr, FnId, Function, Key, Mode, Op, Rewrite, Tail, Var};
 use crate::options::Pass;
-use crate::unit::{Compiler, Key, World};
 
-/// Only a call that becomes a jump can have a context. A group keeps either a hole or a sum, not both.
-pub fn run(compiler: &Compiler, group: &[FnId], functions: &mut [Function], merged: bool) {
-    let mut holes = false;
-    for sums in [false, true] {
-        for (function, &id) in functions.iter_mut().zip(group) {
-            let is_jump = |op: Op| {
-                compiler.runs(Pass::Loops)
-                    && matches!(op, Op::Call(callee) if callee == id || merged && group.contains(&callee))
-            };
-            let has_holes = holes;
-            function.body.each_exit(&mut |exit| match sums {
-                false => holes |= under_constructors(exit, &is_jump).is_some(),
-                true if !has_holes && under_addition(exit, &is_jump, compiler[id].world).is_some() => {}
-                true if matches!(compiler[id].key, Key::Release(_)) => {}
-                true => drop(plain(exit)),
-            });
-        }
-    }
+/// Mutually recursive functions. Only a call that becomes a jump can have a context.
+pub struct Group<'a> {
+    pub members: &'a [FnId],
+    /// Tail calls between members are jumps too.
+    pub merged: bool,
+    /// A group keeps either a hole or a sum, not both.
+    pub has_holes: bool,
 }
 
-/// A closure that tail-calls one that it holds is often a link in a chain of its own kind. That becomes a loop.
-pub fn speculate_on_self(compiler: &Compiler, id: FnId, function: &mut Function) {
-    if !matches!(compiler[id].key, Key::Entry(..))
-        || compiler[id].world == World::General
-        || !compiler.runs(Pass::Loops)
-    {
-        return;
-    }
-    let End::Case(opening) = &function.body.end else { return };
-    let (held, arity, vars) = (crate::ir::atoms(&opening.arms[0].fields), function.params.len(), &mut function.vars);
+/// Marks the calls under constructors. It must see every member before [`others`] sees any.
+pub fn under_constructors(context: &mut context::Context, mut function: Function, group: &mut Group) -> Function {
     function.body.each_exit(&mut |exit| {
-        let End::Return(result) = exit.end else { return };
-        let Some((Op::Apply, args)) = exit.definition(result) else { return };
-        if args.len() == arity && held.contains(&args[0]) {
-            let args = args.to_vec();
-            let [known, unknown] = [Op::Call(id), Op::Apply].map(|op| vars.finish(Vec::new(), Rep::Any, op, &args[..]));
-            exit.lets.retain(|binding| result != binding.var.into());
-            exit.end = End::branch(vars.bind(&mut exit.lets, Rep::Word, Op::Enters(id), [args[0]]), known, unknown);
+        if with_hole(exit, &|op| group.is_jump(context, op)).is_some() {
+            context.fire(Rewrite::TailUnderConstructor);
+            group.has_holes = true;
         }
     });
+    function
 }
 
-/// Turns each inner block into the body of a join point, whose handler is what followed it.
-pub fn flatten(block: &mut Block, vars: &mut Vars) {
-    block.end.blocks_mut().for_each(|branch| flatten(branch, vars));
-    while let Some(position) = block.lets.iter().rposition(|binding| matches!(binding.expr, Expr::Block(_))) {
-        let rest = Block::new(block.lets.split_off(position + 1), std::mem::take(&mut block.end));
-        let Some(crate::ir::Let { var, expr: Expr::Block(mut inner) }) = block.lets.pop() else {
-            unreachable!("it was found")
-        };
-        let label = vars.fresh(Rep::Word);
-        inner.each_exit(&mut |exit| {
-            if let End::Return(value) = exit.end {
-                exit.end = End::Jump(label, vec![value]);
-            }
-        });
-        flatten(&mut inner, vars);
-        block.end = End::join(label, vec![var], rest, *inner);
+/// Marks the calls under sums, and the plain ones.
+pub fn others(context: &mut context::Context, mut function: Function, group: &Group) -> Function {
+    let must_return = matches!(context.unit()[context.id].key, Key::Release(_));
+    function.body.each_exit(&mut |exit| {
+        if !group.has_holes && with_sum(exit, &|op| group.is_jump(context, op), context.mode).is_some() {
+            context.fire(Rewrite::TailUnderSum);
+        } else if !must_return && plain(exit).is_some() {
+            context.fire(Rewrite::TailCall);
+        }
+    });
+    function
+}
+
+impl Group<'_> {
+    fn is_jump(&self, context: &context::Context, op: Op) -> bool {
+        context.runs(Pass::Loops)
+            && matches!(op, Op::Call(callee) if callee == context.id || self.merged && self.members.contains(&callee))
     }
 }
 
 fn plain(exit: &mut Block) -> Option<()> {
     let End::Return(result) = exit.end else { return None };
-    exit.definition(result).filter(|(op, _)| op.calls() && *op != Op::Recipe)?;
+    exit.definition(result).filter(|(op, _)| op.calls() && *op != Op::Bytecode)?;
     take_call(exit, result, Context::None)
 }
 
-fn under_constructors(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool) -> Option<()> {
+fn with_hole(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool) -> Option<()> {
     const DEEPEST: usize = 8;
     fn find(exit: &Block, cell: Atom, is_jump: &dyn Fn(Op) -> bool, depth: usize) -> Option<(Var, usize, Atom)> {
         let (Op::Make(_), fields) = exit.definition(cell).filter(|_| depth < DEEPEST)? else { return None };
@@ -94,18 +73,17 @@ fn under_constructors(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool) -> Option<
     take_call(exit, call, Context::Hole { whole: whole.var()?, cell, field })
 }
 
-fn under_addition(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool, world: World) -> Option<()> {
+fn with_sum(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool, mode: Mode) -> Option<()> {
     /// In general code the sum is a word with no test for overflow, which small steps cannot reach.
     const LARGEST_STEP: u64 = 256;
     let End::Return(sum) = exit.end else { return None };
     let readings = match exit.definition(sum)? {
         (Op::Successors(count), &[base]) if count <= LARGEST_STEP => vec![(base, Atom::numeral(count))],
-        (Op::Add, &[a, b]) if world == World::Closed => vec![(b, a), (a, b)],
+        (Op::Add, &[a, b]) if mode == Mode::Speculative => vec![(b, a), (a, b)],
         _ => return None,
     };
     let is_call = |atom: Atom| exit.definition(atom).is_some_and(|(op, _)| is_jump(op)) && uses(exit, atom) == 1;
     let (call, addend) = readings.into_iter().find(|reading| is_call(reading.0))?;
-    exit.lets.retain(|binding| sum != binding.var.into());
     take_call(exit, call, Context::Add(addend))
 }
 

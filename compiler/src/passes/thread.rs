@@ -9,28 +9,29 @@
 //! | false  B
 //! ```
 //!
-//! A block with one exit, such as an inlined projection, takes in all that follows it. The simplifier must run next.
+//! A block with one exit, such as an inlined projection, takes in all that follows it. Both leave work for `simplify`.
 
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, Function, Let, Op, Rep, Test, Var, Vars, annotate};
+use super::context::Context;
+use crate::ir::{Arm, Atom, Block, Case, End, Expr, Function, Let, Op, Rep, Rewrite, Test, Var, Vars, renumber};
 
 /// The most tests that are copied to exits whose value is not known.
 const MOST_COPIED_TESTS: usize = 12;
 
-/// Tells whether anything changed.
-pub fn run(function: &mut Function) -> bool {
-    annotate(&mut function.body);
-    block(&mut function.body, &mut function.vars)
+pub fn run(context: &mut Context, mut function: Function) -> Function {
+    block(context, &mut function.body, &mut function.vars);
+    // Each new handler has the old subject as its parameter.
+    if context.has_fired(Rewrite::CaseOfCase) { renumber(function) } else { function }
 }
 
-fn block(outer: &mut Block, vars: &mut Vars) -> bool {
-    let mut changed = false;
-    outer.inner_mut().for_each(|inner| changed |= block(inner, vars));
-    outer.end.blocks_mut().for_each(|branch| changed |= block(branch, vars));
-    changed |= case_of_case(outer, vars);
+fn block(context: &mut Context, outer: &mut Block, vars: &mut Vars) {
+    outer.inner_mut().for_each(|inner| block(context, inner, vars));
+    outer.end.blocks_mut().for_each(|branch| block(context, branch, vars));
+    case_of_case(context, outer, vars);
     for position in (0..outer.lets.len()).rev() {
         if let Expr::Block(inner) = &mut outer.lets[position].expr
             && exits(inner) <= 1
         {
+            context.fire(Rewrite::SingleExit);
             let mut inner = std::mem::take(&mut **inner);
             let mut rest = Block::new(outer.lets.split_off(position + 1), std::mem::take(&mut outer.end));
             let var = outer.lets.pop().expect("the binding is last").var;
@@ -42,10 +43,9 @@ fn block(outer: &mut Block, vars: &mut Vars) -> bool {
                 exit.lets.append(&mut rest.lets);
             });
             outer.lets.extend(inner.lets);
-            (outer.end, changed) = (inner.end, true);
+            outer.end = inner.end;
         }
     }
-    changed
 }
 
 fn exits(block: &mut Block) -> usize {
@@ -55,19 +55,24 @@ fn exits(block: &mut Block) -> usize {
 }
 
 /// The case may stand inside join points whose handlers do not use its subject.
-fn case_of_case(outer: &mut Block, vars: &mut Vars) -> bool {
+fn case_of_case(context: &mut Context, outer: &mut Block, vars: &mut Vars) {
     let End::Case(Case { subject: Atom::Var(subject), arms }) = &outer.end else {
-        return enter_join(outer) && case_in_join(outer, vars);
+        if let Some(body) = enter_join(outer) {
+            context.fire(Rewrite::EnterJoin);
+            case_of_case(context, body, vars);
+        }
+        return;
     };
     let (subject, tests): (Var, Vec<(Test, usize)>) =
         (*subject, arms.iter().map(|arm| (arm.test, arm.fields.len())).collect());
-    let Some(position) = movable(&outer.lets, subject) else { return false };
-    let Expr::Block(inner) = &mut outer.lets[position].expr else { return false };
+    let Some(position) = movable(&outer.lets, subject) else { return };
+    let Expr::Block(inner) = &mut outer.lets[position].expr else { return };
     let (mut known, mut unknown) = (0, 0);
     inner.each_exit(&mut |exit| *(if arm_taken(exit, &tests).is_some() { &mut known } else { &mut unknown }) += 1);
     if known == 0 || unknown * tests.len() > MOST_COPIED_TESTS {
-        return false;
+        return;
     }
+    context.fire(Rewrite::CaseOfCase);
     let (Expr::Block(mut inner), End::Case(case)) = (outer.lets.remove(position).expr, std::mem::take(&mut outer.end))
     else {
         unreachable!("both were matched above")
@@ -93,23 +98,19 @@ fn case_of_case(outer: &mut Block, vars: &mut Vars) -> bool {
         *inner = End::join(label, vec![subject], handler, *inner).into();
     }
     outer.end = inner.end;
-    true
 }
 
-/// Moves the block that a join's body tests into that body.
-fn enter_join(outer: &mut Block) -> bool {
-    let End::Join(join) = &mut outer.end else { return false };
+/// Moves the block that a join's body tests into that body, and gives the body.
+fn enter_join(outer: &mut Block) -> Option<&mut Block> {
+    let End::Join(join) = &mut outer.end else { return None };
     let mut first = &join.body;
     while let End::Join(inner) = &first.end {
         first = &inner.body;
     }
-    let End::Case(Case { subject: Atom::Var(subject), .. }) = first.end else { return false };
-    let position = movable(&outer.lets, subject).filter(|_| !uses(&join.handler, subject));
-    position.map(|position| join.body.lets.insert(0, outer.lets.remove(position))).is_some()
-}
-
-fn case_in_join(outer: &mut Block, vars: &mut Vars) -> bool {
-    outer.end.blocks_mut().last().is_some_and(|body| case_of_case(body, vars))
+    let End::Case(Case { subject: Atom::Var(subject), .. }) = first.end else { return None };
+    let position = movable(&outer.lets, subject).filter(|_| !uses(&join.handler, subject))?;
+    join.body.lets.insert(0, outer.lets.remove(position));
+    Some(&mut join.body)
 }
 
 /// The position of the inner block that `var` is bound to, if no later binding uses it.

@@ -136,6 +136,16 @@ impl<T: Coded> Coded for Vec<T> {
     }
 }
 
+impl<T: Coded> Coded for Arc<T> {
+    fn encode(&self, out: &mut Vec<u8>) {
+        T::encode(self, out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Arc<T>> {
+        T::decode(input).map(Arc::new)
+    }
+}
+
 impl<T: Coded> Coded for Arc<[T]> {
     fn encode(&self, out: &mut Vec<u8>) {
         encode_list(self, out);

@@ -1,0 +1,184 @@
+//! Arithmetic and comparison. Each is a few instructions on words; the rest deoptimises, or calls the runtime.
+
+use super::cells::Writer;
+use crate::ir::{Atom, Mode, Op, Rep};
+use cac_runtime::layout::{self, IMMEDIATE_BITS, MAX_ARITY, Service, Tag};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_module::Module;
+
+/// An atom in a register.
+#[derive(Clone, Copy)]
+pub struct Operand {
+    pub value: Value,
+    pub rep: Rep,
+    /// It is known to be a small numeral, if it is a numeral at all.
+    pub small: bool,
+}
+
+impl<M: Module> Writer<'_, M> {
+    pub fn literal(&mut self, word: u64) -> Operand {
+        Operand { value: self.word(word), rep: Rep::Word, small: Atom::Word(word).as_numeral().is_some() }
+    }
+
+    /// An operation whose result is a numeral, or a value under successors.
+    pub fn arithmetic(&mut self, op: Op, operands: &[Operand]) -> Value {
+        let a = operands[0];
+        let b = match op {
+            Op::Successors(count) | Op::Predecessor(count) | Op::Divide(count) => self.literal(layout::small(count)),
+            _ => operands[operands.len() - 1],
+        };
+        let service = match op {
+            Op::Successors(_) | Op::Add => Service::Add,
+            Op::Predecessor(_) | Op::Subtract | Op::Excess => Service::Subtract,
+            Op::Multiply => Service::Multiply,
+            Op::Divide(_) => Service::Divide,
+            Op::Minimum => Service::Minimum,
+            Op::Count => Service::Count,
+            Op::Base => Service::Base,
+            _ => unreachable!("{op:?} is not arithmetic"),
+        };
+        self.on_words(service, a, b, |writer, slow| writer.on_small(service, a.value, b.value, slow))
+    }
+
+    /// The count of successors, as a small numeral.
+    pub fn small_count(&mut self, subject: Operand) -> Value {
+        self.on_words(Service::SmallCount, subject, subject, |_, _| subject.value)
+    }
+
+    /// An operation whose result is a truth value, as a condition.
+    pub fn predicate(&mut self, op: Op, operands: &[Operand]) -> Value {
+        let (a, b) = (operands[0], operands[operands.len() - 1]);
+        let answer = match op {
+            Op::Less if self.mode == Mode::Speculative => {
+                return self.ins().icmp(IntCC::UnsignedLessThan, a.value, b.value);
+            }
+            Op::Less => self.on_words(Service::Less, a, b, |writer, _| {
+                let holds = writer.ins().icmp(IntCC::UnsignedLessThan, a.value, b.value);
+                writer.truth(holds)
+            }),
+            Op::Equal => return self.equal(a, b),
+            Op::IsClosed => return self.is_closed(a.value),
+            Op::IsData => return self.is_data(a),
+            _ => self.rare_service(Service::Mentions, a.value, b.value),
+        };
+        self.is_true(answer)
+    }
+
+    /// A condition as the numeral 0 or 1.
+    pub fn truth(&mut self, condition: Value) -> Value {
+        let (yes, no) = (self.word(layout::small(1)), self.word(layout::small(0)));
+        self.ins().select(condition, yes, no)
+    }
+
+    /// As [`Op::Arity`].
+    pub fn arity(&mut self, value: Value) -> Value {
+        let tag = self.tag_or_unit(value);
+        let tag = self.ins().uextend(I64, tag);
+        let index = self.ins().iadd_imm_s(tag, -i64::from(Tag::closure(1).0));
+        let is_closure = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, index, MAX_ARITY as i64);
+        let doubled = self.ins().ishl_imm_u(index, 1);
+        let (arity, none) = (self.ins().iadd_imm_u(doubled, layout::small(1) as i64), self.word(layout::small(0)));
+        self.ins().select(is_closure, arity, none)
+    }
+
+    /// Adds two words, and leaves for `slow` if that overflows.
+    pub fn checked_add(&mut self, a: Value, b: Value, slow: Block) -> Value {
+        let sum = self.ins().iadd(a, b);
+        let wrapped = self.ins().icmp(IntCC::UnsignedLessThan, sum, a);
+        self.leave_if(wrapped, slow);
+        sum
+    }
+
+    fn on_small(&mut self, service: Service, a: Value, b: Value, slow: Option<Block>) -> Value {
+        let doubled = self.ins().iadd_imm_s(b, -1);
+        match service {
+            Service::Add => {
+                let slow = slow.unwrap_or_else(|| self.deopt_block());
+                self.checked_add(a, doubled, slow)
+            }
+            Service::Subtract => self.ins().isub(a, doubled),
+            Service::Multiply => {
+                let plain = self.ins().ushr_imm_u(a, 1);
+                let (product, overflow) = self.ins().umul_overflow(plain, doubled);
+                let slow = slow.unwrap_or_else(|| self.deopt_block());
+                self.leave_if(overflow, slow);
+                self.ins().bor_imm_u(product, 1)
+            }
+            Service::Divide => {
+                let divisor = self.ins().ushr_imm_u(b, 1);
+                let quotient = self.ins().udiv(a, divisor);
+                self.ins().bor_imm_u(quotient, 1)
+            }
+            Service::Minimum => self.ins().umin(a, b),
+            Service::Base => self.word(layout::small(0)),
+            _ => a,
+        }
+    }
+
+    /// Runs `fast` where both operands are small. In general code it gets a block that calls the service instead.
+    fn on_words(
+        &mut self,
+        service: Service,
+        a: Operand,
+        b: Operand,
+        fast: impl FnOnce(&mut Self, Option<Block>) -> Value,
+    ) -> Value {
+        if self.mode == Mode::Speculative {
+            return fast(self, None);
+        }
+        let (slow, done) = (self.cold_block(), self.block_of(I64));
+        let both = if b.small { a.value } else { self.ins().band(a.value, b.value) };
+        let are_small = self.ins().band_imm_u(both, 1);
+        self.leave_unless(are_small, slow);
+        let result = fast(self, Some(slow));
+        self.jump(done, &[result]);
+        self.builder.switch_to_block(slow);
+        let result = self.rare_service(service, a.value, b.value);
+        self.merge(done, result)
+    }
+
+    fn equal(&mut self, a: Operand, b: Operand) -> Value {
+        let same = self.ins().icmp(IntCC::Equal, a.value, b.value);
+        if a.rep == Rep::Word || b.rep == Rep::Word {
+            return same;
+        }
+        let (cells, deep, done) = (self.builder.create_block(), self.builder.create_block(), self.block_of(I8));
+        let either = self.ins().bor(a.value, b.value);
+        let bits = self.ins().band_imm_u(either, IMMEDIATE_BITS as i64);
+        self.ins().brif(bits, done, &[same.into()], cells, &[]);
+        self.builder.switch_to_block(cells);
+        self.ins().brif(same, done, &[same.into()], deep, &[]);
+        self.builder.switch_to_block(deep);
+        let service = self.word(Service::Equal as u64);
+        let answer = self.service(service, &[a.value, b.value, b.value]);
+        let holds = self.is_true(answer);
+        self.merge(done, holds)
+    }
+
+    fn is_data(&mut self, operand: Operand) -> Value {
+        let (cell, done, yes) = (self.builder.create_block(), self.block_of(I8), self.ins().iconst(I8, 1));
+        let bits = self.ins().band_imm_u(operand.value, IMMEDIATE_BITS as i64);
+        self.ins().brif(bits, done, &[yes.into()], cell, &[]);
+        self.builder.switch_to_block(cell);
+        let service = self.word(Service::IsData as u64);
+        let answer = self.service(service, &[operand.value; 3]);
+        let holds = self.is_true(answer);
+        self.merge(done, holds)
+    }
+
+    fn is_closed(&mut self, value: Value) -> Value {
+        let (other, done) = (self.cold_block(), self.block_of(I8));
+        let (is_small, yes) = (self.ins().band_imm_u(value, 1), self.ins().iconst(I8, 1));
+        self.ins().brif(is_small, done, &[yes.into()], other, &[]);
+        self.builder.switch_to_block(other);
+        let tag = self.tag_or_unit(value);
+        let is_big = self.ins().icmp_imm_u(IntCC::Equal, tag, i64::from(Tag::BIG.0));
+        self.merge(done, is_big)
+    }
+
+    fn is_true(&mut self, answer: Value) -> Value {
+        self.ins().icmp_imm_u(IntCC::NotEqual, answer, layout::small(0) as i64)
+    }
+}

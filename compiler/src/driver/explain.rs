@@ -1,0 +1,67 @@
+//! Shows each stage of the compilation of one symbol.
+
+use super::compiler::Compiler;
+use crate::codegen::{self, Emitter, Listing, fault};
+use crate::ir::{Instance, Key, Linked, Mode, text};
+use crate::matching::{Drawing, Patterns, Tree};
+use crate::options::Options;
+use crate::passes;
+use cac_checker::Signature;
+use cac_runtime::catalog::SymbolId;
+use cac_runtime::control::{Control, Stop};
+use cranelift_module::default_libcall_names;
+use cranelift_object::{ObjectBuilder, ObjectModule};
+use std::sync::Arc;
+
+/// The code is given twice: for closed values in machine words, and for any values.
+#[derive(Debug, Default)]
+pub struct Explanation {
+    pub tree: String,
+    pub graphviz: String,
+    pub ir: String,
+    pub cranelift: String,
+    pub assembly: String,
+}
+
+pub fn explain(
+    signature: &Signature,
+    symbol: SymbolId,
+    control: &Arc<Control>,
+    options: Options,
+) -> Result<Explanation, Stop> {
+    let mut compiler = Compiler::new(signature, control, options);
+    let lowerer = &mut compiler.lowerer(signature);
+    let tree = Tree::new(signature, Patterns::new(&lowerer.repr, symbol, Mode::General)?)?;
+    let drawing = Drawing { signature, tree: &tree, symbol };
+    let mut explanation = Explanation { tree: drawing.text(), graphviz: drawing.graphviz(), ..Explanation::default() };
+    let isa = codegen::isa(cranelift_native::builder().map_err(fault)?)?;
+    let module = ObjectModule::new(ObjectBuilder::new(isa, "", default_libcall_names()).map_err(fault)?);
+    let mut emitter = Emitter::new(module, Vec::new());
+    for (mode, title) in [(Mode::Speculative, "closed world"), (Mode::General, "general")] {
+        let instance = Instance { id: lowerer.function(symbol, mode), consuming: false };
+        emitter.listings = Some(Vec::new());
+        emitter.link(lowerer.unit, Linked::Code(instance));
+        emitter.define_all(lowerer)?;
+        let mut listings: Vec<Listing> = emitter.listings.take().unwrap_or_default();
+        listings.retain(|listing| listing.instance == instance || !is_shared(&lowerer.unit[listing.instance.id].key));
+        for Listing { instance, cranelift, assembly } in listings {
+            let (name, function) = (lowerer.unit[instance.id].name.clone(), passes::counted(lowerer, instance)?);
+            let borrowed = if instance.consuming {
+                Vec::new()
+            } else {
+                passes::convention(lowerer, instance.id)?.borrowed.clone()
+            };
+            let tag = |tag| lowerer.repr.known.tags.name(signature, tag).into();
+            let ir = text::function(lowerer.unit, instance.id, &function, &borrowed, &tag);
+            explanation.ir += &format!("-- {title}\n{ir}\n");
+            explanation.cranelift += &format!("; {name}, {title}\n{cranelift}\n");
+            explanation.assembly += &format!("; {name}, {title}\n{assembly}\n");
+        }
+    }
+    Ok(explanation)
+}
+
+/// Whether the function is explained elsewhere, or is the same for every program.
+fn is_shared(key: &Key) -> bool {
+    !matches!(key, Key::Specialised { .. } | Key::Outlined(..) | Key::Term(..))
+}

@@ -1,0 +1,171 @@
+//! The engine that evaluates everything with compiled code.
+
+use super::compiler::Compiler;
+use super::linkage::Linkage;
+use super::program::{Process, Running};
+use crate::bytecode::{self, Goal};
+use crate::lower::Lowerer;
+use crate::options::{Options, Pass};
+use crate::representation::Tags;
+use cac_checker::{Context, Engine, Signature, Term, show};
+use cac_runtime::catalog::{SortId, SymbolId};
+use cac_runtime::control::{Control, Stop};
+use cac_runtime::form::{FormId, Forms, Variable};
+use cac_runtime::program::RecipeId;
+use cac_runtime::stack;
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+/// Code is never freed alone. After this many additions the engine starts afresh, so a long session stays flat.
+const MOST_BATCHES: usize = 2000;
+
+/// An engine for one thread. It compiles only what each goal reaches, and keeps that for later goals.
+pub struct Native {
+    /// Absent until there is a goal, and after a restart.
+    process: Option<Process>,
+    control: Arc<Control>,
+    options: Options,
+    linkage: Linkage,
+    /// How often code was added before the last restart.
+    earlier_batches: usize,
+    statistics: Arc<Mutex<Statistics>>,
+}
+
+#[derive(Debug, Default)]
+pub struct Statistics {
+    pub compile_time: Duration,
+    /// How often the code of each symbol was entered, by name. Empty unless the options ask for a profile.
+    pub calls: BTreeMap<String, u64>,
+}
+
+impl Native {
+    pub fn new(control: Arc<Control>, options: Options) -> Native {
+        let (linkage, statistics) = Default::default();
+        Native { process: None, control, options, linkage, earlier_batches: 0, statistics }
+    }
+
+    /// Uses the code of libraries for the modules that are bound to them.
+    pub fn linking(self, linkage: &Linkage) -> Native {
+        Native { linkage: linkage.clone(), ..self }
+    }
+
+    /// Adds what each goal has cost to `statistics`, which several engines may share.
+    pub fn reporting_to(self, statistics: &Arc<Mutex<Statistics>>) -> Native {
+        Native { statistics: Arc::clone(statistics), ..self }
+    }
+
+    /// The normal form of `term`, of type `ty`. The variables of the context are the first of the arena.
+    pub fn normal_form(
+        &mut self,
+        signature: &Signature,
+        context: &Context,
+        term: &Term,
+        ty: &Term,
+    ) -> Result<(Forms, FormId), Stop> {
+        self.run(signature, |program| {
+            let (context, term, ty) = program.compile(|lowerer| {
+                let context: Vec<RecipeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
+                let data = lowerer.repr.is_data_type(ty);
+                Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
+            })?;
+            program.process.machine.normal_form(program, &context, term, ty)
+        })
+    }
+
+    /// Writes the normal form of a closed first-order term in REC spelling, straight from the heap.
+    pub fn write_rec(
+        &mut self,
+        signature: &Signature,
+        term: &Term,
+        sort: SortId,
+        out: &mut dyn Write,
+    ) -> Result<(), Stop> {
+        self.run(signature, |program| {
+            let term = program.compile(|lowerer| Ok(goal(lowerer, term, true)))?;
+            program.process.machine.write_rec(program, term, sort, out)
+        })
+    }
+
+    /// See [`cac_runtime::machine::Machine::leaked_cells`].
+    pub fn leaked_cells(&mut self) -> usize {
+        self.process.as_ref().map_or(0, |process| process.machine.leaked_cells())
+    }
+
+    /// For tests: all that has been compiled since the last restart.
+    pub fn compiled<'a>(&'a mut self, signature: &'a Signature) -> Option<Lowerer<'a>> {
+        Some(self.process.as_mut()?.compiler.get_mut().lowerer(signature))
+    }
+
+    pub(super) fn batches(&self) -> usize {
+        self.earlier_batches + self.process.as_ref().map_or(0, |process| process.jit.borrow().batches)
+    }
+
+    fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
+        Tags::suffice(signature)?;
+        if let Some(Process { jit, compiler, .. }) = &mut self.process
+            && (jit.get_mut().batches >= MOST_BATCHES || !compiler.get_mut().representations.admit(signature))
+        {
+            self.restart();
+        }
+        let process = self.process.get_or_insert_with(|| {
+            let mut compiler = Compiler::new(signature, &self.control, self.options);
+            compiler.adopt(signature, &self.linkage);
+            Process::new(compiler)
+        });
+        let result = stack::deep(&self.control, || goal(&Running { process, signature }))?;
+        let (compiler, jit) = (process.compiler.get_mut(), process.jit.get_mut());
+        report(&self.statistics, signature, std::mem::take(&mut compiler.unit.time), jit.take_calls());
+        compiler.lowerer(signature).forget_goal();
+        // A literal that no memory could hold in cells gets machine numerals after all.
+        if compiler.representations.needs_words && !self.options.runs(Pass::Numerals) {
+            self.options.enable(Pass::Numerals);
+            self.restart();
+            return self.run(signature, goal);
+        }
+        if jit.is_broken || matches!(result, Err(Stop::Fault(_) | Stop::NoCode(_))) {
+            self.restart();
+        }
+        result
+    }
+
+    fn restart(&mut self) {
+        (self.earlier_batches, self.process) = (self.batches(), None);
+    }
+}
+
+impl Engine for Native {
+    fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop> {
+        let (forms, root) = self.normal_form(signature, context, term, ty)?;
+        let variables: Vec<Variable> = (0..context.len() as u32).map(Variable).collect();
+        stack::deep(&self.control, || show::from_forms(signature, &forms, root, &variables))?
+    }
+
+    fn convert(&mut self, signature: &Signature, _: &Context, left: &Term, right: &Term) -> Result<bool, Stop> {
+        if left == right {
+            return Ok(true);
+        }
+        self.run(signature, |program| {
+            let [first, second] = program.compile(|lowerer| {
+                let data = lowerer.repr.is_data(left) || lowerer.repr.is_data(right);
+                Ok([left, right].map(|side| goal(lowerer, side, data)))
+            })?;
+            program.process.machine.convert(program, left.loose().max(right.loose()) as usize, first, second)
+        })
+    }
+}
+
+fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> RecipeId {
+    bytecode::goal(lowerer, Goal { term, data, lasting: false })
+}
+
+fn report(statistics: &Mutex<Statistics>, signature: &Signature, time: Duration, calls: Vec<(SymbolId, u64)>) {
+    if !time.is_zero() || !calls.is_empty() {
+        let mut total = statistics.lock().unwrap_or_else(PoisonError::into_inner);
+        total.compile_time += time;
+        for (symbol, count) in calls {
+            *total.calls.entry(signature[symbol].name.clone()).or_default() += count;
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Names the functions and the constants of symbols and terms, and remembers what each stands for.
+
+use super::polynomial::Polynomial;
+use crate::ir::{Atom, FnId, Key, Mode, Pool, Rep, Unit, Vars};
+use crate::representation::Representation;
+use cac_checker::{Signature, Term};
+use cac_runtime::catalog::SymbolId;
+use cac_runtime::layout::Tag;
+use cac_runtime::program::{Head, RecipeId, Step};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// A unit, with the signature that it is compiled from.
+pub struct Lowerer<'a> {
+    pub signature: &'a Signature,
+    pub repr: Representation<'a>,
+    pub unit: &'a mut Unit,
+    pub terms: &'a mut Terms,
+}
+
+/// The terms behind a unit's functions and bytecode.
+#[derive(Default)]
+pub struct Terms {
+    /// By [`Key::Term`].
+    pub(super) lifted: Vec<(Term, Vec<Capture>)>,
+    pub(super) functions: FxHashMap<(Term, Vec<Capture>, Mode), FnId>,
+    pub(super) polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
+    constants: FxHashMap<(Term, Mode), RecipeId>,
+    lasting: FxHashMap<RecipeId, Pending>,
+    passing: Vec<(RecipeId, Pending)>,
+}
+
+/// A free variable of a lifted term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Capture {
+    pub index: u32,
+    /// Absent if it only occurs where it is erased.
+    pub passed: Option<Rep>,
+    pub denotes: Rep,
+}
+
+/// A term whose bytecode is written when it first runs.
+#[derive(Clone)]
+pub struct Pending {
+    pub term: Term,
+    pub mode: Mode,
+    pub manner: Manner,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Manner {
+    /// The value is only compared or read back, so its abstractions are applied once and need no code.
+    pub inspected: bool,
+    /// The term is known to have a data type.
+    pub data: bool,
+    /// Speculative code has given up on this term.
+    pub deoptimised: bool,
+}
+
+/// One function being lowered.
+pub(super) struct Lowering<'a, 's> {
+    pub lowerer: &'a mut Lowerer<'s>,
+    pub mode: Mode,
+    pub vars: Vars,
+    /// The variables of the term at hand, the innermost last.
+    pub scope: Vec<Binding>,
+    pub under_binder: bool,
+    /// How many more nodes of the term at hand may become code.
+    pub budget: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Binding {
+    pub value: Atom,
+    /// If the variable is a type, how its values are held.
+    pub denotes: Rep,
+}
+
+impl Binding {
+    pub const UNUSED: Binding = Binding { value: Atom::UNIT, denotes: Rep::Any };
+
+    pub fn of(value: Atom) -> Binding {
+        Binding { value, denotes: Rep::Any }
+    }
+}
+
+impl Lowerer<'_> {
+    /// The function of a symbol. In speculative code, `reps` tells how the values of each type parameter are held.
+    pub fn instance(&mut self, symbol: SymbolId, reps: Vec<Rep>, mode: Mode) -> FnId {
+        if let Some(id) = self.unit.find(Key::Symbol(symbol, reps.clone()), mode) {
+            return id;
+        }
+        let declared = &self.signature[symbol];
+        let mut params = vec![Rep::Any; if mode == Mode::General { declared.params.len() } else { 0 }];
+        params.extend(declared.inputs.iter().map(|input| self.repr.rep_of_type(input, &reps, mode)));
+        let result = self.repr.rep_of_type(&declared.output, &reps, mode);
+        self.unit.declare(Key::Symbol(symbol, reps), mode, declared.name.clone(), params, result)
+    }
+
+    /// The one function for all the instances of a symbol.
+    pub fn function(&mut self, symbol: SymbolId, mode: Mode) -> FnId {
+        let erased = if mode == Mode::Speculative { self.signature[symbol].params.len() } else { 0 };
+        self.instance(symbol, vec![Rep::Any; erased], mode)
+    }
+
+    /// The constant that holds the value of a closed term.
+    pub fn constant(&mut self, term: &Term, mode: Mode) -> RecipeId {
+        let key = (term.clone(), mode);
+        if let Some(&id) = self.terms.constants.get(&key) {
+            return id;
+        }
+        let id = self.postpone(Pending { term: term.clone(), mode, manner: Manner::default() }, true);
+        self.terms.constants.insert(key, id);
+        id
+    }
+
+    /// The constant that holds the type of an axiom or of an `ind`.
+    pub fn type_of(&mut self, head: Head) -> Option<RecipeId> {
+        let ty = match head {
+            Head::Axiom(axiom) => &self.signature[axiom].ty,
+            Head::Symbol(symbol) => self.signature[symbol].dependent_type.as_ref()?,
+            Head::Sort(_) => return None,
+        };
+        Some(self.constant(ty, Mode::General))
+    }
+
+    /// A constant that shows the runtime how to make the closure of a normal form.
+    pub fn model_of_normal_forms(&mut self) -> RecipeId {
+        let (runner, instance) =
+            (self.unit.derive(Key::Bytecode, Mode::General), self.unit.pool.add(vec![Step::Instance]));
+        let [start, end] = self.unit.closure_steps(runner, 2);
+        self.unit.pool.add(vec![start, Step::Recipe(instance), Step::Word(Tag::UNIT.atom()), end])
+    }
+
+    /// Gives a term a place in the pool. Unless it is `lasting`, [`Lowerer::forget_goal`] takes that back.
+    pub fn postpone(&mut self, pending: Pending, lasting: bool) -> RecipeId {
+        let id = self.unit.pool.reserve(lasting);
+        if lasting {
+            self.terms.lasting.insert(id, pending);
+        } else {
+            self.terms.passing.push((id, pending));
+        }
+        id
+    }
+
+    pub fn pending(&self, id: RecipeId) -> &Pending {
+        let Terms { lasting, passing, .. } = &*self.terms;
+        if Pool::is_lasting(id) { &lasting[&id] } else { &passing[(id.0 - passing[0].0.0) as usize].1 }
+    }
+
+    pub fn forget_goal(&mut self) {
+        self.unit.pool.forget_goal();
+        self.terms.passing.clear();
+    }
+}

@@ -1,0 +1,165 @@
+//! Decides which terms are first tried in speculative code.
+//!
+//! That code assumes a closed world, and knows its values from their types: it tests no tag of a numeral, counts no
+//! reference to a boolean, and has no branch for stuck terms. If it meets one, or a number past the machine word, it
+//! deoptimises: the term starts again in general code. The term must be closed, and its value must be data, which both
+//! modes hold alike.
+
+use super::values::{Confluence, Representation, Traits};
+use crate::options::Pass;
+use cac_checker::{Kind, Term};
+use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId, Type};
+use cac_runtime::control::Stop;
+use cac_runtime::layout::MAX_SMALL;
+use cac_runtime::stack;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The traits of the nodes of one term, by address.
+#[derive(Default)]
+pub struct Survey(FxHashMap<usize, Traits>);
+
+impl Representation<'_> {
+    /// For a closed term of a data type.
+    ///
+    /// Rules that are not confluent can cast between computed types, and only general code is safe from that.
+    pub fn suits_speculation(&mut self, term: &Term, survey: &mut Survey) -> Result<bool, Stop> {
+        if !self.known.options.runs(Pass::ClosedWorld) {
+            return Ok(false);
+        }
+        let traits = self.traits(term, survey)?;
+        Ok(!traits.open && (!traits.dependent || self.all_confluent()))
+    }
+
+    /// Whether the term plainly has a type whose values hold no function and no type.
+    pub fn is_data(&mut self, mut term: &Term) -> bool {
+        while let Kind::Let { body, .. } = term.kind() {
+            term = body;
+        }
+        let (head, arguments) = term.spine();
+        match head.kind() {
+            Kind::Numeral(..) => true,
+            Kind::Call { symbol, types, .. } => {
+                let mut output = &self.signature[*symbol].output;
+                for _ in &arguments {
+                    let Type::Arrow(_, codomain) = output else { return false };
+                    output = codomain;
+                }
+                self.holds_data(output, types)
+            }
+            Kind::Global(global) => {
+                let mut ty = &self.signature[*global].ty;
+                for _ in &arguments {
+                    let Kind::Pi { body, .. } = self.unfold(ty).kind() else { return false };
+                    ty = body;
+                }
+                match ty.kind() {
+                    Kind::Var(index) => self.is_data_type(arguments[arguments.len() - 1 - index.0 as usize]),
+                    _ => self.is_data_type(ty),
+                }
+            }
+            _ => false,
+        }
+    }
+
+    pub fn is_data_type(&mut self, ty: &Term) -> bool {
+        const LARGEST: u32 = 256;
+        match self.unfold(ty).kind() {
+            Kind::Sort(sort, types) if ty.size() <= LARGEST && stack::guard().is_ok() => {
+                self.is_data_sort(*sort) && types.iter().all(|ty| self.is_data_type(ty))
+            }
+            _ => false,
+        }
+    }
+
+    fn unfold<'t>(&self, mut ty: &'t Term) -> &'t Term
+    where
+        Self: 't,
+    {
+        while let Kind::Global(global) = ty.kind()
+            && let Some(body) = &self.signature[*global].body
+        {
+            ty = body;
+        }
+        ty
+    }
+
+    /// A parameter that `params` lacks may be any type.
+    pub fn holds_data(&mut self, ty: &Type, params: &[Term]) -> bool {
+        match ty {
+            Type::Param(position) => params.get(*position as usize).is_some_and(|ty| self.is_data_type(ty)),
+            Type::Sort(sort, inner) => self.is_data_sort(*sort) && inner.iter().all(|ty| self.holds_data(ty, params)),
+            Type::Arrow(..) | Type::Dependent => false,
+        }
+    }
+
+    /// Whether no arrow occurs in the fields of the sort, or of a sort that they mention.
+    pub fn is_data_sort(&mut self, sort: SortId) -> bool {
+        let signature = self.signature;
+        *self.known.data_sorts.entry(sort).or_insert_with(|| {
+            let fields =
+                |sort: SortId| signature[sort].constructors.iter().flat_map(|&symbol| &signature[symbol].inputs);
+            let (mut pending, mut seen): (Vec<&Type>, _) = (fields(sort).collect(), FxHashSet::from_iter([sort]));
+            while let Some(ty) = pending.pop() {
+                match ty {
+                    Type::Param(_) => {}
+                    Type::Sort(sort, inner) if seen.insert(*sort) => pending.extend(inner.iter().chain(fields(*sort))),
+                    Type::Sort(_, inner) => pending.extend(inner),
+                    Type::Arrow(..) | Type::Dependent => return false,
+                }
+            }
+            true
+        })
+    }
+
+    fn traits(&mut self, term: &Term, survey: &mut Survey) -> Result<Traits, Stop> {
+        if let Some(&known) = survey.0.get(&term.address()) {
+            return Ok(known);
+        }
+        stack::guard()?;
+        let mut traits = match term.kind() {
+            Kind::Star => Traits { open: false, dependent: true },
+            Kind::Global(global) => self.global_traits(*global)?,
+            Kind::Numeral(_, number) => Traits { open: *number > MAX_SMALL.into(), dependent: false },
+            Kind::Call { symbol, .. } => {
+                let declared = &self.signature[*symbol];
+                let open = declared.role == Role::Function && declared.rules.is_empty();
+                Traits { open, dependent: matches!(declared.role, Role::Induction(_)) }
+            }
+            _ => Traits::default(),
+        };
+        for (child, _) in term.kind().children() {
+            let inner = self.traits(child, survey)?;
+            traits = Traits { open: traits.open || inner.open, dependent: traits.dependent || inner.dependent };
+        }
+        if term.size() > 1 && (traits != Traits::default() || term.is_shared()) {
+            survey.0.insert(term.address(), traits);
+        }
+        Ok(traits)
+    }
+
+    fn global_traits(&mut self, global: GlobalId) -> Result<Traits, Stop> {
+        if let Some(&known) = self.known.globals.get(&global) {
+            return Ok(known);
+        }
+        let (declared, survey) = (&self.signature[global], &mut Survey::default());
+        let mut traits = match &declared.body {
+            Some(body) => self.traits(body, survey)?,
+            None => Traits { open: true, dependent: false },
+        };
+        traits.dependent |= self.traits(&declared.ty, survey)?.dependent;
+        self.known.globals.insert(global, traits);
+        Ok(traits)
+    }
+
+    fn all_confluent(&mut self) -> bool {
+        let (signature, Confluence { symbols_seen, doubtful }) = (self.signature, &mut self.known.confluence);
+        let new = std::mem::replace(symbols_seen, signature.symbols.len())..signature.symbols.len();
+        doubtful.extend(new.map(|index| SymbolId(index as u32)));
+        let harmless = |symbol: &mut SymbolId| {
+            let declared = &signature[*symbol];
+            declared.confluent || declared.role != Role::Function || declared.rules.is_empty()
+        };
+        while doubtful.pop_if(harmless).is_some() {}
+        doubtful.is_empty()
+    }
+}
