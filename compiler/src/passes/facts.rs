@@ -89,7 +89,6 @@ impl Facts {
             (_, Some(&Fact::Range(low, high)), _) => (low, high),
             (_, _, Some((Op::Successors(count), _))) => (count, u64::MAX),
             (_, _, Some((Op::Excess, _))) => (1, u64::MAX),
-            (_, _, Some((Op::Equal | Op::IsData | Op::Mentions | Op::Less | Op::IsClosed, _))) => (0, 2),
             (_, _, Some((Op::Predecessor(count), &[whole]))) => {
                 let (low, high) = self.range(whole);
                 (low.saturating_sub(count), shifted(high, &|high| high.saturating_sub(count).max(1)))
