@@ -12,18 +12,18 @@
 //! | [`passes`] | IR to IR: optimisation, then reference counting |
 //! | `bytecode` | goals and constants to steps that run once |
 //! | `codegen` | IR to machine code, through Cranelift |
-//! | `jit` | machine code in this process |
+//! | [`jit`] | machine code in this process |
 //! | [`object`] | machine code in an object file |
 //! | `driver` | runs the stages |
 //!
 //! [`Native`] and [`Auto`] implement the checker's [`Engine`](cac_checker::Engine), and [`build`] writes an object.
-//! `ir`, `lower` and `passes` are public so that tests can run each pass alone.
+//! `ir`, `lower`, `passes` and `jit` are public so that tests can run each pass alone.
 
 mod bytecode;
 mod codegen;
 mod driver;
 pub mod ir;
-mod jit;
+pub mod jit;
 pub mod lower;
 mod matching;
 pub mod object;

@@ -2,12 +2,13 @@
 
 use crate::counts::Counts;
 use crate::load::{Goal, Loaded};
-use crate::{Format, Program};
+use crate::run::Run;
+use crate::{Format, Program, ir};
 use cac_checker::kernel::reduce::Interpreter;
 use cac_checker::kernel::typing::Typing;
 use cac_checker::show::{self, Binders};
 use cac_checker::{Engine, Kind, Signature, Term, step};
-use cac_compiler::{Native, Options};
+use cac_compiler::Native;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::{self, Spelling, Style};
 use std::path::Path;
@@ -27,8 +28,9 @@ const DEEPEST_CONDITIONS: usize = 2;
 pub type Checked<T = ()> = Result<T, String>;
 
 pub struct Plan<'a> {
-    /// For each run of native code, the passes that are off.
-    pub runs: Vec<Vec<&'static str>>,
+    pub seed: u64,
+    /// Of native code.
+    pub runs: Vec<Run>,
     /// The command that builds an executable, if one is to be compared.
     pub builder: Option<&'a Path>,
 }
@@ -65,20 +67,24 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     }
     counts.add("goals compared", expected.len() as u64);
     counts.add("goals left out as too long", left_out.len() as u64);
-    for off in &plan.runs {
-        let mut options = Options::default();
-        off.iter().for_each(|pass| assert!(options.disable(pass)));
-        let mut native = Native::new(Arc::clone(control), options);
+    for run in &plan.runs {
+        let mut native = Native::new(Arc::clone(control), run.options());
         for position in 0..expected.len() {
-            let place = |failure| format!("{failure}\nline {}, passes off: {off:?}", expected[position].goal.line);
+            let place = |failure| format!("{failure}\nline {}, {run:?}", expected[position].goal.line);
             compare(&loaded, &mut native, &expected[..=position]).map_err(place)?;
             match native.leaked_cells() {
                 0 => counts.add("native results that left the heap empty", 1),
                 cells => return Err(place(format!("native code leaks\n{cells} cells"))),
             }
         }
-        counts.add("native runs with every pass", u64::from(off.is_empty()));
-        off.iter().for_each(|pass| counts.add(&format!("native runs without {pass}"), 1));
+        if let Some(lowerer) = &mut native.compiled(&loaded.signature) {
+            ir::count_rewrites(lowerer.unit, counts);
+            let samples = ir::of_symbols(lowerer, plan.seed);
+            ir::audit(lowerer, samples, counts).map_err(|failure| format!("{failure}\n{run:?}"))?;
+        }
+        counts.add("native runs with every pass", u64::from(run.off.is_empty() && run.order.is_none()));
+        counts.add("native runs with the passes in a random order", u64::from(run.order.is_some()));
+        run.off.iter().for_each(|pass| counts.add(&format!("native runs without {pass}"), 1));
     }
     let Some(builder) = plan.builder else { return Ok(()) };
     counts.add("executables", 1);

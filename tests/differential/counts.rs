@@ -1,5 +1,6 @@
 //! Named counts, and the one-line form in which a worker reports them.
 
+use cac_compiler::ir::Rewrite;
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -11,6 +12,10 @@ impl Counts {
         *self.0.entry(name.into()).or_default() += count;
     }
 
+    pub fn get(&self, name: &str) -> u64 {
+        self.0.get(name).copied().unwrap_or(0)
+    }
+
     pub fn to_line(&self) -> String {
         self.0.iter().map(|(name, count)| format!("{name}={count};")).collect()
     }
@@ -20,6 +25,10 @@ impl Counts {
             self.add(name, count.parse().expect("a worker writes numbers"));
         }
     }
+}
+
+pub fn rewrite_name(pass: &str, rewrite: Rewrite) -> String {
+    format!("rewrites of {pass}: {rewrite:?}")
 }
 
 impl fmt::Display for Counts {

@@ -1,19 +1,23 @@
 //! Differential testing: random programs on the interpreter, the JIT with passes on and off, and built executables.
+//! Each pass is also tested alone, on what those programs compile to and on generated IR.
 //!
 //! Programs are checked in a worker process, so that a crash or a hang is a failure with a seed like any other.
 
 mod check;
 mod counts;
 mod generate;
+mod ir;
 mod load;
+mod run;
 mod shrink;
 
-use cac_compiler::PASSES;
+use cac_compiler::ir::Rewrite;
 use cac_runtime::control::Control;
 use cac_runtime::stack;
 use check::{Checked, Plan};
 use clap::Parser;
 use counts::Counts;
+use run::Run;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
@@ -29,9 +33,15 @@ struct Arguments {
     seed: u64,
     #[arg(long, default_value_t = 1000)]
     programs: u64,
-    /// How often each program is compiled. Every other time, some passes are off
+    /// How often each program is compiled. Every other time, some passes are off, or all are in a random order
     #[arg(long, value_name = "N", default_value_t = 2)]
     runs: u64,
+    /// Generate IR in place of programs
+    #[arg(long, conflicts_with_all = ["executables", "print"])]
+    ir: bool,
+    /// Fail unless every rewrite of every pass fires N times
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    least_rewrites: u64,
     /// Also build an executable for each seed that N divides
     #[arg(long, value_name = "N")]
     executables: Option<u64>,
@@ -96,18 +106,21 @@ fn supervise(arguments: &Arguments) -> Checked {
         };
         let fails_alike = |program: &Program| run(program).is_err_and(|other| kind(&other) == kind(&failure));
         // Each candidate that hangs too would take the whole time limit.
-        if arguments.shrink > 0 && failure != HANG {
+        if arguments.shrink > 0 && failure != HANG && !arguments.ir {
             let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
             println!("{}\n{}\n", small.text, run(&small).err().unwrap_or("alone, it does not fail".into()));
         }
         (seed, failures) = (seed + 1, failures + 1);
     }
     counts.add("failures", failures);
+    let mut rewrites: Vec<String> = Rewrite::ALL.iter().map(|&(pass, it)| counts::rewrite_name(pass, it)).collect();
+    rewrites.iter().for_each(|name| counts.add(name, 0));
     print!("{counts}");
-    if failures == 0 {
-        Ok(())
-    } else {
-        Err("to repeat a failure, give the same options with `--seed SEED --programs 1`".into())
+    rewrites.retain(|name| counts.get(name) < arguments.least_rewrites);
+    match (failures, rewrites.is_empty()) {
+        (0, true) => Ok(()),
+        (0, false) => Err(format!("too few {}", rewrites.join(", "))),
+        _ => Err("to repeat a failure, give the same options with `--seed SEED --programs 1`".into()),
     }
 }
 
@@ -150,27 +163,25 @@ fn work(arguments: &Arguments, first: u64) -> Checked {
     let (control, builder) = (Control::new(Some(MEMORY)), arguments.cac.clone().unwrap_or_else(beside));
     let end = if arguments.file.is_some() { first + 1 } else { arguments.seed + arguments.programs };
     let check = |seed: u64| {
-        let (mut program, mut counts) = (generate::program(seed), Counts::default());
-        if let Some(file) = &arguments.file {
-            program.text = fs::read_to_string(file).expect("the supervisor wrote the file");
+        let runs: Vec<Run> = (0..arguments.runs).map(|run| Run::new(seed * arguments.runs + run)).collect();
+        let mut counts = Counts::default();
+        if arguments.ir {
+            for run in &runs {
+                ir::generated(seed, run.options(), &control, &mut counts)
+                    .map_err(|fault| format!("{fault}\n{run:?}"))?;
+            }
+        } else {
+            let mut program = generate::program(seed);
+            if let Some(file) = &arguments.file {
+                program.text = fs::read_to_string(file).expect("the supervisor wrote the file");
+            }
+            let builder = arguments.executables.filter(|&every| seed.is_multiple_of(every)).map(|_| &*builder);
+            check::program(&program, &Plan { seed, runs, builder }, &control, &mut counts)?;
         }
-        let builder = arguments.executables.filter(|&every| seed.is_multiple_of(every)).map(|_| &*builder);
-        let runs = (0..arguments.runs).map(|run| passes_off(seed * arguments.runs + run)).collect();
-        check::program(&program, &Plan { runs, builder }, &control, &mut counts)?;
         println!("{}", counts.to_line());
         Ok(())
     };
     stack::deep(&control, || (first..end).try_for_each(check)).map_err(|stop| stop.to_string())?
-}
-
-/// The passes that are off in one run: none in every other run, else the next pass, and at times several more.
-fn passes_off(run: u64) -> Vec<&'static str> {
-    if run.is_multiple_of(2) {
-        return Vec::new();
-    }
-    let mut rng = fastrand::Rng::with_seed(run);
-    let (own, several) = (PASSES[(run / 2) as usize % PASSES.len()], rng.u8(..4) == 0);
-    PASSES.into_iter().filter(|&pass| pass == own || several && rng.u8(..4) == 0).collect()
 }
 
 impl Program {

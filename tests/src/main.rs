@@ -18,6 +18,7 @@ mod limits;
 mod native;
 mod nesting;
 mod proofs;
+mod stages;
 mod terminal;
 mod transcripts;
 
@@ -39,6 +40,7 @@ fn main() -> ExitCode {
         differential::trials,
         build::trials,
         proofs::trials,
+        stages::trials,
     ];
     libtest_mimic::run(&Arguments::from_args(), modules.iter().flat_map(|trials| trials()).collect()).exit_code()
 }

@@ -7,4 +7,4 @@
 mod worth;
 mod writer;
 
-pub use writer::{Goal, entry, goal, write};
+pub use writer::{Goal, goal, write};

@@ -1,21 +1,20 @@
 //! Writes the steps of a term.
 
 use super::worth::needs_code;
-use crate::ir::{FnId, Instance, Key, Linked, Mode, Pool, Rep};
+use crate::ir::{Key, Mode, Pool, Rep};
 use crate::lower::{self, LARGEST_CODE, Lowerer, Manner, Pending};
 use crate::options::Pass;
-use crate::passes;
+use crate::passes::entry;
 use crate::representation::Survey;
 use cac_checker::{Kind, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, Tag};
-use cac_runtime::program::{Entry, Head, RecipeId, Step};
+use cac_runtime::program::{Head, RecipeId, Step};
 use cac_runtime::stack;
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// The largest numeral that is written out in cells.
 const LONGEST_CHAIN: u64 = 1 << 26;
@@ -41,20 +40,6 @@ pub fn write(lowerer: &mut Lowerer, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
     let mut writer = Writer { lowerer, mode, lasting, deoptimised: manner.deoptimised, steps, survey, seen };
     writer.whole(&term, manner)?;
     Ok(writer.finish())
-}
-
-/// How to call a function from bytecode.
-pub fn entry(lowerer: &mut Lowerer, id: FnId) -> Result<Entry, Stop> {
-    if lowerer.unit[id].convention.is_none() {
-        let start = Instant::now();
-        passes::convention(lowerer, id)?;
-        lowerer.unit.time += start.elapsed();
-    }
-    let modes = &passes::convention(lowerer, id)?.borrowed;
-    let borrowed = modes.iter().enumerate().filter(|mode| *mode.1).fold(0, |mask, (position, _)| mask | 1 << position);
-    let (arity, pool) = (modes.len(), &mut lowerer.unit.pool);
-    let code = pool.link(Linked::Code(Instance { id, consuming: false }));
-    Ok(Entry { code, trampoline: pool.link(Linked::Trampoline(arity)), arity: arity as u32, borrowed })
 }
 
 struct Writer<'a, 's> {

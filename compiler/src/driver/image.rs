@@ -3,6 +3,7 @@
 use crate::bytecode::{self, Goal};
 use crate::ir::{FnId, Key, Linked, Mode, Rep};
 use crate::lower::{self, Lowerer};
+use crate::passes;
 use crate::representation::Survey;
 use cac_checker::{Kind, Signature, Term, show};
 use cac_runtime::catalog::{self, GlobalId, Role, SortId, SymbolId, Type};
@@ -30,7 +31,7 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
     let (mut exports, mut functions) = (Vec::new(), Vec::new());
     for symbol in symbols() {
         let general = (!signature[symbol].is_constructor()).then(|| lowerer.function(symbol, Mode::General));
-        functions.push(general.map(|id| bytecode::entry(lowerer, id)).transpose()?);
+        functions.push(general.map(|id| passes::entry(lowerer, id)).transpose()?);
         exports.extend(export_symbol(lowerer, symbol)?);
     }
     for global in globals() {
@@ -51,7 +52,7 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
         tags: Vec::new(),
         types,
         recipes: Vec::new(),
-        applier: bytecode::entry(lowerer, applier)?,
+        applier: passes::entry(lowerer, applier)?,
         functions,
         runner: lowerer.unit.pool.link(runner),
         host: lowerer.unit.pool.add(vec![Step::Host]),
@@ -138,7 +139,7 @@ fn code(
     let suits = may_be_data(lowerer, output) && lowerer.repr.suits_speculation(head, &mut Survey::default())?;
     let mut entry = |mode| {
         let id = function(lowerer, mode);
-        bytecode::entry(lowerer, id)
+        passes::entry(lowerer, id)
     };
     Ok(Callee::Code { general: entry(Mode::General)?, closed: suits.then(|| entry(Mode::Speculative)).transpose()? })
 }

@@ -3,10 +3,10 @@
 #![allow(unsafe_code)]
 
 use super::compiler::Compiler;
-use crate::bytecode;
 use crate::ir::{Key, Mode};
 use crate::jit::Jit;
 use crate::lower::Lowerer;
+use crate::passes;
 use cac_checker::Signature;
 use cac_runtime::catalog::{Catalog, SymbolId};
 use cac_runtime::control::Stop;
@@ -76,7 +76,7 @@ unsafe impl Program for Running<'_> {
     fn applier(&self) -> Result<Entry, Stop> {
         let make = |lowerer: &mut Lowerer| {
             let id = lowerer.unit.derive(Key::Apply(1), Mode::General);
-            bytecode::entry(lowerer, id)
+            passes::entry(lowerer, id)
         };
         let entry = self.process.applier.get().map_or_else(|| self.compile(make), Ok)?;
         self.process.applier.set(Some(entry));
@@ -86,7 +86,7 @@ unsafe impl Program for Running<'_> {
     fn function(&self, symbol: SymbolId) -> Result<Entry, Stop> {
         self.compile(|lowerer| {
             let id = lowerer.function(symbol, Mode::General);
-            bytecode::entry(lowerer, id)
+            passes::entry(lowerer, id)
         })
     }
 

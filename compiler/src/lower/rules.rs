@@ -196,6 +196,10 @@ impl Walk<'_, '_, '_> {
     fn rule(&mut self, index: usize, otherwise: Option<NodeId>) -> Result<Block, Stop> {
         let (left, rule) =
             (&self.tree.patterns.lefts[index], &self.lowering.lowerer.signature[self.symbol].rules[index]);
+        if self.lowering.mode == Mode::Speculative && left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(..)))
+        {
+            return Ok(End::Deopt.into());
+        }
         let (mut lets, outer) = (Vec::new(), self.lowering.scope.len());
         for place in left.variables.iter().rev() {
             let mut value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));

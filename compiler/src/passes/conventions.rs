@@ -4,12 +4,14 @@ use super::context::Context;
 use super::pipeline::{apply, optimised};
 use super::tails::Group;
 use super::{borrow, count, flatten, peel, tails};
-use crate::ir::{Block, Convention, End, FnId, Function, Instance, Op, Source, Stage, Unit};
+use crate::ir::{Block, Convention, End, FnId, Function, Instance, Linked, Op, Source, Stage, Unit};
 use crate::options::{Pass, PurePass};
 use cac_runtime::control::Stop;
+use cac_runtime::program::Entry;
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
+use std::time::Instant;
 
 /// Each member of a merged group may hold a copy of all the others. These bound their number and their total size.
 const MOST_MERGED: usize = 6;
@@ -21,6 +23,20 @@ pub fn convention(source: &mut dyn Source, id: FnId) -> Result<&Convention, Stop
         unsettled_groups(source, id)?.iter().try_for_each(|group| settle(source, group))?;
     }
     Ok(source.unit()[id].convention.as_ref().expect("it is settled"))
+}
+
+/// How to call a function from bytecode.
+pub fn entry(source: &mut dyn Source, id: FnId) -> Result<Entry, Stop> {
+    if source.unit()[id].convention.is_none() {
+        let start = Instant::now();
+        convention(source, id)?;
+        source.unit_mut().time += start.elapsed();
+    }
+    let modes = &convention(source, id)?.borrowed;
+    let borrowed = modes.iter().enumerate().filter(|mode| *mode.1).fold(0, |mask, (position, _)| mask | 1 << position);
+    let (arity, pool) = (modes.len(), &mut source.unit_mut().pool);
+    let code = pool.link(Linked::Code(Instance { id, consuming: false }));
+    Ok(Entry { code, trampoline: pool.link(Linked::Trampoline(arity)), arity: arity as u32, borrowed })
 }
 
 /// The function with its references counted, as code generation takes it.

@@ -21,5 +21,5 @@ mod tabulate;
 mod tails;
 mod thread;
 
-pub use conventions::{convention, counted};
+pub use conventions::{convention, counted, entry};
 pub use pipeline::optimised;
