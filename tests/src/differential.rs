@@ -1,48 +1,47 @@
 //! Quick runs of the differential tester, whose source is in `tests/differential`.
+//!
+//! Their counts are pinned, so that it shows when a generator decays, or a rewrite fires more or less than it did.
 
 use crate::harness::{self, Outcome, Tested};
 use libtest_mimic::Trial;
+use std::collections::BTreeMap;
+use std::path::Path;
 use std::process::Command;
+use std::{env, fs, thread};
 
-const PARTS: u64 = 4;
-const PROGRAMS_IN_PART: u64 = 45;
-const UNITS_IN_PART: u64 = 120;
+/// Each run is this many processes.
+const PARTS: u64 = 3;
 
 pub fn trials() -> Vec<Trial> {
-    let programs = (0..PARTS).map(|part| Trial::test(format!("differential::part-{part}"), move || programs(part)));
-    let units = (0..PARTS).map(|part| Trial::test(format!("passes::part-{part}"), move || generated_ir(part)));
-    units.chain(programs).collect()
+    let builds = ["--executables", "45", "--shrink", "300", "--cac", env!("CARGO_BIN_EXE_cac-under-test")];
+    vec![
+        Trial::test("passes::generated-ir", || run("ir", 100, &["--ir", "--runs", "4"])),
+        Trial::test("differential::programs", move || run("programs", 60, &builds)),
+    ]
 }
 
-/// A generator that decays must not pass by checking little, here or below.
-fn programs(part: u64) -> Tested {
-    let every = PROGRAMS_IN_PART.to_string();
-    let options = ["--executables", &every, "--shrink", "300", "--cac", env!("CARGO_BIN_EXE_cac-under-test")];
-    let outcome = run(part, PROGRAMS_IN_PART, &options)?;
-    let count = |name| count(&outcome, name);
-    let enough = count("goals compared") > 5 * PROGRAMS_IN_PART
-        && count("native results that left the heap empty") == 2 * count("goals compared")
-        && count("runs of a function after a pass") > count("goals compared")
-        && count("executables") == 1;
-    if enough { Ok(()) } else { Err(outcome.fault("too little was checked")) }
-}
-
-fn generated_ir(part: u64) -> Tested {
-    let outcome = run(part, UNITS_IN_PART, &["--ir", "--runs", "4"])?;
-    let names = ["runs of a function after a pass", "left no cell behind", "runs of machine code for generated IR"];
-    let enough = names.iter().all(|name| count(&outcome, name) > 20 * UNITS_IN_PART);
-    if enough && count(&outcome, "CountUpwards") > 10 { Ok(()) } else { Err(outcome.fault("too little was checked")) }
-}
-
-fn run(part: u64, size: u64, options: &[&str]) -> Tested<Outcome> {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_differential"));
-    command.args(["--seed", &(part * size).to_string(), "--programs", &size.to_string()]).args(options);
-    let outcome = harness::run(&mut command)?;
-    if outcome.status == Some(0) { Ok(outcome) } else { Err(outcome.fault("a seed failed")) }
-}
-
-/// The number on the line that ends in `name`.
-fn count(outcome: &Outcome, name: &str) -> u64 {
-    let line = outcome.stdout.lines().find(|line| line.ends_with(name));
-    line.and_then(|line| line.split_whitespace().next()?.parse().ok()).unwrap_or(0)
+fn run(name: &str, seeds_in_part: u64, options: &[&str]) -> Tested {
+    let part = |part: u64| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_differential"));
+        command.args(["--seed", &(part * seeds_in_part).to_string(), "--programs", &seeds_in_part.to_string()]);
+        let outcome = harness::run(command.args(options))?;
+        if outcome.status == Some(0) { Ok(outcome) } else { Err(outcome.fault("a seed failed")) }
+    };
+    let outcomes: Vec<Outcome> = thread::scope(|scope| {
+        let parts: Vec<_> = (0..PARTS).map(|number| scope.spawn(move || part(number))).collect();
+        parts.into_iter().map(|part| part.join().expect("a part does not panic")).collect::<Tested<_>>()
+    })?;
+    let mut totals: BTreeMap<&str, u64> = BTreeMap::new();
+    for line in outcomes.iter().flat_map(|outcome| outcome.stdout.lines()) {
+        let (count, what) = line.trim_start().split_once("  ").ok_or("a line is no count")?;
+        *totals.entry(what).or_default() += count.parse::<u64>()?;
+    }
+    let found: String = totals.iter().map(|(what, count)| format!("{count:>9}  {what}\n")).collect();
+    let path = Path::new("tests/differential/counts").join(name).with_extension("txt");
+    if env::var_os("CAC_BLESS").is_some() {
+        return Ok(fs::write(harness::repository().join(path), found)?);
+    }
+    let pinned = harness::read(&path);
+    let changed: Vec<&str> = found.lines().filter(|line| !pinned.lines().any(|old| old == *line)).collect();
+    if found == pinned { Ok(()) } else { Err(format!("counts differ from {path:?}:\n{}", changed.join("\n")).into()) }
 }

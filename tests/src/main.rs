@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `CAC_BINARY` | the absolute path of another `cac` to test |
 //! | `CAC_RUNNER` | a command that runs it, such as `qemu-aarch64 -L /usr/aarch64-linux-gnu` |
-//! | `CAC_BLESS` | rewrite the transcripts with what the command prints |
+//! | `CAC_BLESS` | rewrite the transcripts and the pinned counts with what is printed |
 
 mod build;
 mod cases;
