@@ -3,13 +3,12 @@
 //! Before counting, a deoptimisation gives [`Value::Unknown`], and numerals have no bound. Counted code runs as on the
 //! machine: it halts where that would deoptimise, and each reference must be taken and given up exactly once.
 
-use super::value::{Kind, Node, Value};
-use cac_compiler::ir::{Atom, Block, Case, Context, End, Expr, FnId, Function, Instance, Key, Linked, Mode, Op, Rep};
+use super::value::{Kind, Value};
+use cac_compiler::ir::{Atom, Axis, Block, Case, Context, End, Expr, FnId, Function, Instance, Key, Mode, Op, Rep};
 use cac_compiler::ir::{Tail, Test, Unit, Var};
 use cac_runtime::layout::{MAX_ARITY, Tag};
-use cac_runtime::program::{RecipeId, Step};
+use cac_runtime::program::RecipeId;
 use std::collections::HashMap;
-use std::rc::Rc;
 
 /// Why a run has no result.
 #[derive(Debug)]
@@ -37,8 +36,8 @@ pub struct Interpreter<'a> {
     /// It has met a value that the machine would deoptimise on.
     pub left_closed_world: bool,
     /// How many nodes are not freed.
-    live: i64,
-    constants: HashMap<RecipeId, Value>,
+    pub live: i64,
+    pub constants: HashMap<RecipeId, Value>,
     variables: u64,
 }
 
@@ -91,7 +90,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// A call that consumes every argument, whatever the convention.
-    fn consume(&mut self, instance: Instance, args: Vec<Value>) -> Run {
+    pub fn consume(&mut self, instance: Instance, args: Vec<Value>) -> Run {
         let result = self.call(instance, args.clone())?;
         if let Some(convention) = self.unit[instance.id].convention.as_ref().filter(|_| !instance.consuming) {
             args.iter().zip(&convention.borrowed).filter(|mode| *mode.1).try_for_each(|mode| self.release(mode.0))?;
@@ -172,7 +171,7 @@ impl<'a> Interpreter<'a> {
             Context::None => Ok(result),
             Context::Hole { whole, cell, field } => {
                 let cell = self.atom(frame, cell.into())?;
-                node(&cell)?.fields.borrow_mut()[field] = result;
+                cell.as_node().ok_or(Halt::Fault("a hole is in no cell".into()))?.fields.borrow_mut()[field] = result;
                 self.atom(frame, whole.into())
             }
             Context::Add(addend) => {
@@ -202,7 +201,7 @@ impl<'a> Interpreter<'a> {
             Op::Lookup(table) => {
                 let word = |arg: &Value| if let Value::Word(word) = arg { *word } else { 0 };
                 let table = &self.unit.tables[table as usize];
-                let digit = |index, (arg, axis): (_, &cac_compiler::ir::Axis)| {
+                let digit = |index, (arg, axis): (_, &Axis)| {
                     let digit = (0..axis.count).find(|&digit| axis.first + 4 * digit as u64 == word(arg))?;
                     Some(index * axis.count + digit)
                 };
@@ -227,7 +226,7 @@ impl<'a> Interpreter<'a> {
             Op::Dismantle { tag, token } => self.dismantle(tag, token, &args)?,
             Op::Reuse(tag) => {
                 let (old, mut fields) = self.take_token(&args[0], args.len() - 1)?;
-                let changed = fields.iter_mut().zip(&args[1..]).filter(|field| !is_absent(field.1));
+                let changed = fields.iter_mut().zip(&args[1..]).filter(|field| !field.1.is_absent());
                 changed.for_each(|(field, new)| *field = new.clone());
                 self.make(Kind::Cell(tag.unwrap_or(old)), fields)?
             }
@@ -304,93 +303,6 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Runs the bytecode of a constant, if it only builds data and calls code. The result is borrowed.
-    fn constant(&mut self, id: RecipeId) -> Run {
-        if let Some(known) = self.constants.get(&id) {
-            return Ok(known.clone());
-        }
-        self.fuel = self.fuel.checked_sub(1).ok_or(Halt::OutOfFuel)?;
-        let (unit, mut stack, mut closures) = (self.unit, Vec::new(), Vec::new());
-        for &step in unit.pool.get(id).ok_or(Halt::Undecided)?.iter() {
-            let linked = |link: cac_runtime::program::Link| unit.pool.links[link.0 as usize];
-            let mut take = |count: u32| stack.split_off(stack.len() - count as usize);
-            let value = match step {
-                Step::Word(word) => Value::Word(word),
-                Step::Constant(other) => self.constant(other).and_then(|value| self.retain(&value))?,
-                Step::Descriptor(link) => {
-                    let Linked::Descriptor(entry) = linked(link) else { return Err(Halt::Undecided) };
-                    let Key::Entry(function, _) = unit[entry].key else { unreachable!("a descriptor is of an entry") };
-                    closures.push(function);
-                    Value::DESCRIPTOR
-                }
-                Step::Make(tag, count) if tag.is_closure() => {
-                    self.make(Kind::Closure(closures.pop().expect("a closure has a descriptor")), take(count))?
-                }
-                Step::Make(tag, count) if tag != Tag::BIG && count > 0 => self.make(Kind::Cell(tag), take(count))?,
-                Step::Call(entry) => {
-                    let Linked::Code(instance) = linked(entry.code) else { return Err(Halt::Undecided) };
-                    self.consume(instance, take(entry.arity))?
-                }
-                Step::Miss => self.unknown()?,
-                _ => return Err(Halt::Undecided),
-            };
-            stack.push(value);
-        }
-        self.constants.insert(id, stack[0].clone());
-        Ok(stack.remove(0))
-    }
-
-    fn dismantle(&mut self, tag: Tag, token: bool, args: &[Value]) -> Run {
-        let (cell, listed) = (&args[0], &args[1..]);
-        require(self.tag(cell) == Some(tag) && cell.fields().len() == listed.len(), "another cell is dismantled")?;
-        listed.iter().try_for_each(|kept| self.retain(kept).map(drop))?;
-        let stays = |(field, listed): (Value, &Value)| if is_absent(listed) { Value::ABSENT } else { field };
-        let fields: Vec<Value> = cell.fields().into_iter().zip(listed).map(stays).collect();
-        let is_right = |(field, listed): (&Value, &Value)| match (field, listed) {
-            (Value::Node(field), Value::Node(listed)) => Rc::ptr_eq(field, listed),
-            _ => field.kind().is_none() && listed.kind().is_none(),
-        };
-        require(fields.iter().zip(listed).all(is_right), "a dismantled cell has other fields")?;
-        self.release(cell)?;
-        if token { self.make(Kind::Token(tag), fields) } else { Ok(Value::DESCRIPTOR) }
-    }
-
-    fn take_token(&mut self, token: &Value, size: usize) -> Run<(Tag, Vec<Value>)> {
-        let (Some(Kind::Token(tag)), true) = (token.kind(), token.fields().len() == size) else {
-            return Err(Halt::Fault("a token is missing, or of another size".into()));
-        };
-        node(token)?.count.set(0);
-        self.live -= 1;
-        Ok((tag, token.fields()))
-    }
-
-    /// It consumes the fields.
-    pub fn make(&mut self, kind: Kind, fields: Vec<Value>) -> Run {
-        if let (Kind::Big(_), Mode::Speculative) = (kind, self.mode) {
-            self.unknown()?;
-        }
-        self.live += 1;
-        Ok(Value::node(kind, fields))
-    }
-
-    pub fn retain(&mut self, value: &Value) -> Run {
-        if let (Value::Node(node), true) = (value, self.counts) {
-            require(node.count.replace(node.count.get() + 1) > 0, "a freed cell is retained")?;
-        }
-        Ok(value.clone())
-    }
-
-    fn release(&mut self, value: &Value) -> Run<()> {
-        let (Value::Node(node), true) = (value, self.counts) else { return Ok(()) };
-        require(node.count.get() > 0 && !matches!(node.kind, Kind::Token(_)), "a freed cell is released")?;
-        if node.count.replace(node.count.get() - 1) == 1 {
-            self.live -= 1;
-            require(!value.fields().iter().any(is_absent), "a cell lacks a field")?;
-            value.fields().iter().try_for_each(|field| self.release(field))?;
-        }
-        Ok(())
-    }
-
     pub fn unknown(&mut self) -> Run {
         require(self.mode == Mode::Speculative, "general code deoptimises")?;
         self.left_closed_world = true;
@@ -414,7 +326,7 @@ impl<'a> Interpreter<'a> {
         self.unit.find(Key::Entry(id, value.fields().len() - 1), self.mode)
     }
 
-    fn tag(&self, value: &Value) -> Option<Tag> {
+    pub fn tag(&self, value: &Value) -> Option<Tag> {
         match value.kind()? {
             Kind::Cell(tag) => Some(tag),
             Kind::Closure(_) => Some(Tag::closure(self.arity(value))),
@@ -424,7 +336,7 @@ impl<'a> Interpreter<'a> {
 
     fn bind(&self, frame: &mut Frame, vars: &[Var], values: Vec<Value>) -> Run<()> {
         for (&var, value) in vars.iter().zip(values) {
-            require(!is_absent(&value), "a field that holds no value is read")?;
+            require(!value.is_absent(), "a field that holds no value is read")?;
             self.is_held_as(&value, frame.function.vars.rep(var))?;
             frame.values[var.0 as usize] = value;
         }
@@ -451,12 +363,4 @@ impl<'a> Interpreter<'a> {
     fn atoms(&self, frame: &Frame, atoms: &[Atom]) -> Run<Vec<Value>> {
         atoms.iter().map(|&atom| self.atom(frame, atom)).collect()
     }
-}
-
-fn node(value: &Value) -> Run<&Node> {
-    if let Value::Node(node) = value { Ok(node) } else { Err(Halt::Fault(format!("{value:?} is no cell"))) }
-}
-
-fn is_absent(value: &Value) -> bool {
-    matches!(value, Value::Word(0))
 }

@@ -1,7 +1,9 @@
 //! Tests each pass alone: a reference interpreter runs every function before and after it.
 
 mod audit;
+mod cells;
 mod compiled;
+mod constants;
 mod generate;
 mod interpreter;
 mod numerals;

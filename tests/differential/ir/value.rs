@@ -57,12 +57,20 @@ impl Value {
         Value::Word((u64::from(Tag::END.0) + number) << 2 | 2)
     }
 
+    pub fn as_node(&self) -> Option<&Node> {
+        if let Value::Node(node) = self { Some(node) } else { None }
+    }
+
+    pub fn is_absent(&self) -> bool {
+        matches!(self, Value::Word(0))
+    }
+
     pub fn kind(&self) -> Option<Kind> {
-        if let Value::Node(node) = self { Some(node.kind) } else { None }
+        self.as_node().map(|node| node.kind)
     }
 
     pub fn fields(&self) -> Vec<Value> {
-        if let Value::Node(node) = self { node.fields.borrow().clone() } else { Vec::new() }
+        self.as_node().map_or(Vec::new(), |node| node.fields.borrow().clone())
     }
 
     pub fn is_function(&self) -> bool {
