@@ -29,7 +29,7 @@ impl Tag {
     pub const BIG: Tag = Tag(5);
     /// `s^k(stuck)`: a positive numeral `k`, and a stuck value.
     pub const SUCCESSORS: Tag = Tag(6);
-    /// One binding in the environment of a recipe.
+    /// One binding in the environment of bytecode.
     pub const BINDING: Tag = Tag(7);
     /// The first tag that a program may give out.
     pub const FIRST_FREE: Tag = Tag(16);
@@ -123,13 +123,13 @@ pub enum Service {
     Refill,
     /// Evaluates the constant `a`. The result is borrowed.
     Force,
-    /// Abandons closed-world code, which has met a stuck term or a big numeral.
-    Miss,
-    /// Runs the recipe `a` in the environment `b` extended by `c`.
-    Recipe,
+    /// Abandons speculative code, which has met a stuck term or a big numeral.
+    Deopt,
+    /// Runs the bytecode `a` in the environment `b` extended by `c`.
+    Bytecode,
     /// A variable that no value holds yet.
     Fresh,
-    /// Whether `a` and `b` have the same normal form, as the numeral 0 or 1. In closed-world code, which erases types,
+    /// Whether `a` and `b` have the same normal form, as the numeral 0 or 1. In speculative code, which erases types,
     /// 1 says so only of data.
     Equal,
     /// Whether `a` holds no function.

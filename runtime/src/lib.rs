@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 pub mod allocator;
+mod bytecode;
 pub mod catalog;
 mod compare;
 pub mod control;
@@ -23,7 +24,6 @@ mod os;
 pub mod print;
 pub mod program;
 mod quote;
-mod recipe;
 mod service;
 mod spell;
 pub mod stack;

@@ -6,7 +6,7 @@ use crate::enter::enter;
 use crate::form::{FormId, Forms};
 use crate::heap::Heap;
 use crate::layout::{Service, offset};
-use crate::program::{Entry, Program, RecipeId};
+use crate::program::{BytecodeId, Entry, Program};
 use crate::value::{self, Value};
 use crate::{quote, service, spell, stack};
 use std::cell::{Cell, RefCell};
@@ -24,15 +24,15 @@ pub struct Machine {
     catch: Cell<usize>,
     pub(crate) heap: Heap,
     pub(crate) constants: RefCell<Vec<Value>>,
-    /// The closed-world constants that are known to miss.
-    pub(crate) misses: RefCell<std::collections::BTreeSet<u32>>,
+    /// The constants of speculative code that are known to deoptimise.
+    pub(crate) deoptimised: RefCell<std::collections::BTreeSet<u32>>,
     pub(crate) control: Arc<Control>,
     /// The innermost running job, for services.
     pub(crate) job: Cell<*const ()>,
     /// Why generated code was aborted.
     pub(crate) abort: Cell<Option<Abort>>,
-    /// Closed-world code is running, which cannot be given a variable.
-    pub(crate) closed_world: Cell<bool>,
+    /// Speculative code is running, which cannot be given a variable.
+    pub(crate) speculating: Cell<bool>,
     /// An abort has left references counted that nothing holds.
     pub(crate) overcounted: Cell<bool>,
     /// The results of the last job. The next one releases them, so the last job of a process does not pay for it.
@@ -57,8 +57,8 @@ unsafe impl Send for Machine {}
 /// Why an evaluation ended early.
 #[derive(Debug)]
 pub(crate) enum Abort {
-    /// Closed-world code met something outside its world.
-    Miss,
+    /// Speculative code met something outside its world.
+    Deopt,
     Stop(Box<Stop>),
 }
 
@@ -81,11 +81,11 @@ impl Machine {
             catch: Cell::new(0),
             heap: Heap::new(Arc::clone(&control)),
             constants: RefCell::default(),
-            misses: RefCell::default(),
+            deoptimised: RefCell::default(),
             control,
             job: Cell::new(std::ptr::null()),
             abort: Cell::new(None),
-            closed_world: Cell::new(false),
+            speculating: Cell::new(false),
             overcounted: Cell::new(false),
             spent: RefCell::default(),
             size_after_recovery: Cell::new(0),
@@ -97,7 +97,13 @@ impl Machine {
     }
 
     /// Whether two terms over `free` variables have the same normal form.
-    pub fn convert(&self, program: &dyn Program, free: usize, left: RecipeId, right: RecipeId) -> Result<bool, Stop> {
+    pub fn convert(
+        &self,
+        program: &dyn Program,
+        free: usize,
+        left: BytecodeId,
+        right: BytecodeId,
+    ) -> Result<bool, Stop> {
         self.work(program, std::iter::empty(), |job| {
             let environment = (0..free).try_fold(Value::UNIT, |outer, _| job.bind(outer, self.fresh_variable()))?;
             let (left, right) = (job.run(left, environment)?, job.run(right, environment)?);
@@ -112,9 +118,9 @@ impl Machine {
     pub fn normal_form(
         &self,
         program: &dyn Program,
-        context: &[RecipeId],
-        term: RecipeId,
-        ty: RecipeId,
+        context: &[BytecodeId],
+        term: BytecodeId,
+        ty: BytecodeId,
     ) -> Result<(Forms, FormId), Stop> {
         self.work(program, std::iter::empty(), |job| quote::normal_form(job, context, term, ty))
     }
@@ -123,7 +129,7 @@ impl Machine {
     pub fn write_rec(
         &self,
         program: &dyn Program,
-        term: RecipeId,
+        term: BytecodeId,
         sort: SortId,
         out: &mut dyn Write,
     ) -> Result<(), Stop> {
@@ -160,13 +166,13 @@ impl Machine {
             self.release_spent();
             let job = Job { machine: self, program, is_outermost: self.job.get().is_null() };
             let outer = self.job.replace(std::ptr::from_ref(&job).cast());
-            let was_closed = self.closed_world.replace(false);
+            let was_speculating = self.speculating.replace(false);
             if !job.is_outermost {
                 self.heap.begin();
             }
             let result = self.poll().and_then(|()| task(job));
             self.job.set(outer);
-            self.closed_world.set(was_closed);
+            self.speculating.set(was_speculating);
             self.overcounted.set(self.overcounted.get() || result.is_err());
             if job.is_outermost {
                 stack::trim();
@@ -178,7 +184,7 @@ impl Machine {
             }
             result.map_err(|abort| match abort {
                 Abort::Stop(stop) => *stop,
-                Abort::Miss => Stop::Fault("closed-world code ran with no general code behind it".into()),
+                Abort::Deopt => Stop::Fault("speculative code ran with no general code behind it".into()),
             })
         })?
     }
@@ -257,8 +263,8 @@ impl Job<'_> {
 
     /// Applies a value to an argument. It borrows both.
     pub fn apply(self, function: Value, argument: Value) -> Result<Value, Abort> {
-        if self.machine.closed_world.get() {
-            return Err(Abort::Miss);
+        if self.machine.speculating.get() {
+            return Err(Abort::Deopt);
         }
         self.call(self.compiled(self.program.applier()?), &[function.retain(), argument.retain()])
     }

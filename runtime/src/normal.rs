@@ -4,10 +4,10 @@
 //! than applying its normal form, so each closure is replaced by one that holds its evaluated body. That one is applied
 //! by substituting in the body, and trying the rules again on each stuck call that changes.
 
+use crate::bytecode::lookup;
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
 use crate::program::Head;
-use crate::recipe::lookup;
 use crate::value::{Value, WordMap};
 
 /// The field of a closure that holds its environment. That of a normal form binds its variable, its body, and a
@@ -15,7 +15,7 @@ use crate::value::{Value, WordMap};
 const ENVIRONMENT: usize = 2;
 
 impl Job<'_> {
-    /// `model` is a closure whose recipe is [`crate::program::Step::Instance`].
+    /// `model` is a closure whose bytecode is [`crate::program::Step::Instance`].
     pub fn normalise(self, value: Value, model: Value) -> Result<Value, Abort> {
         self.rebuild(value, &|value| {
             if !value.is_closure() {

@@ -9,12 +9,12 @@ use std::sync::Arc;
 ///
 /// # Safety
 /// Every address must be that of code or of a descriptor generated for [`crate::layout`], and stay valid while a
-/// machine that ran it holds values. Every recipe must keep its operand stack balanced and count references exactly.
+/// machine that ran it holds values. All bytecode must keep its operand stack balanced and count references exactly.
 /// A machine must only ever be given one program.
 pub unsafe trait Program {
-    fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop>;
+    fn bytecode(&self, id: BytecodeId) -> Result<Arc<[Step]>, Stop>;
 
-    /// One more than the last recipe that code or a step may use as a constant.
+    /// One more than the last number of bytecode that code or a step may use as a constant.
     fn constant_count(&self) -> usize;
 
     fn address(&self, link: Link) -> usize;
@@ -28,7 +28,7 @@ pub unsafe trait Program {
     fn head(&self, tag: Tag) -> Option<Head>;
 
     /// The constant that is the type of an axiom or of an `ind`.
-    fn type_of(&self, head: Head) -> Result<RecipeId, Stop>;
+    fn type_of(&self, head: Head) -> Result<BytecodeId, Stop>;
 
     fn catalog(&self) -> &dyn Catalog;
 }
@@ -43,9 +43,9 @@ pub enum Head {
     Axiom(GlobalId),
 }
 
-/// A recipe: a term that is kept as data, because it runs once or is too large to be code.
+/// A piece of bytecode: a term that is kept as data, because it runs once or is too large to be code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct RecipeId(pub u32);
+pub struct BytecodeId(pub u32);
 
 /// An entry in the program's table of addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -62,7 +62,7 @@ pub struct Entry {
     pub borrowed: u64,
 }
 
-/// One instruction of a recipe. Each takes its operands from a stack, and leaves its result there.
+/// One instruction of bytecode. Each takes its operands from a stack, and leaves its result there.
 #[derive(Clone, Copy, Debug)]
 pub enum Step {
     /// A small numeral or an atom.
@@ -71,19 +71,19 @@ pub enum Step {
     Descriptor(Link),
     /// The variable with this de Bruijn index.
     Variable(u32),
-    /// The whole environment, for a closure whose body is a recipe.
+    /// The whole environment, for a closure whose body is bytecode.
     Environment,
-    /// The value of a closed recipe, which is evaluated once.
-    Constant(RecipeId),
-    /// The value of closed-world code; or, if that misses, of general code for the same closed term.
+    /// The value of closed bytecode, which is evaluated once.
+    Constant(BytecodeId),
+    /// The value of speculative code; or, if that deoptimises, of general code for the same closed term.
     Try {
-        closed: RecipeId,
-        general: RecipeId,
+        speculative: BytecodeId,
+        general: BytecodeId,
     },
     /// The body of a function in normal form, for the argument at the end of the environment.
     Instance,
-    /// Gives up in closed-world code.
-    Miss,
+    /// Gives up in speculative code.
+    Deopt,
     /// A cell with this many fields.
     Make(Tag, u32),
     /// This many successors of a numeral.
@@ -94,8 +94,8 @@ pub enum Step {
     /// Remembers the top of the stack, under the next number.
     Save,
     Load(u32),
-    /// The number of a recipe, as a numeral, for a closure that has it as its body.
-    Recipe(RecipeId),
+    /// The number of some bytecode, as a numeral, for a closure that has it as its body.
+    Bytecode(BytecodeId),
     /// The body of every closure that a host makes.
     Host,
 }

@@ -9,7 +9,7 @@ use crate::form::{Form, FormId, Forms, Variable};
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
 use crate::natural::Natural;
-use crate::program::{Head, RecipeId};
+use crate::program::{BytecodeId, Head};
 use crate::stack;
 use crate::value::{Value, WordMap};
 use std::rc::Rc;
@@ -20,9 +20,9 @@ const NODE_BYTES: usize = 96;
 
 pub(crate) fn normal_form(
     job: Job,
-    context: &[RecipeId],
-    term: RecipeId,
-    ty: RecipeId,
+    context: &[BytecodeId],
+    term: BytecodeId,
+    ty: BytecodeId,
 ) -> Result<(Forms, FormId), Abort> {
     let mut reader = Reader::new(job);
     let mut environment = Value::UNIT;
@@ -73,7 +73,7 @@ enum Ty {
 #[derive(Clone, Copy)]
 enum Declared {
     Known(TyId),
-    Unevaluated(RecipeId, Value),
+    Unevaluated(BytecodeId, Value),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -287,7 +287,7 @@ impl<'a> Reader<'a> {
                 let ty = match declared {
                     _ if !applied => return Ok(None),
                     Declared::Known(ty) => ty,
-                    Declared::Unevaluated(recipe, environment) => self.evaluate_type(recipe, environment)?,
+                    Declared::Unevaluated(id, environment) => self.evaluate_type(id, environment)?,
                 };
                 self.variables.insert(head, (variable, Declared::Known(ty)));
                 Ok(Some(ty))
@@ -369,14 +369,14 @@ impl<'a> Reader<'a> {
         self.job.program.head(value.tag()?)
     }
 
-    fn evaluate_type(&mut self, recipe: RecipeId, environment: Value) -> Result<TyId, Abort> {
-        let value = self.keep(self.job.run(recipe, environment)?);
+    fn evaluate_type(&mut self, id: BytecodeId, environment: Value) -> Result<TyId, Abort> {
+        let value = self.keep(self.job.run(id, environment)?);
         self.as_type(value)
     }
 
     fn declared_type(&mut self, head: Head) -> Result<TyId, Abort> {
-        let recipe = self.job.compiled(self.job.program.type_of(head)?);
-        self.as_type(self.job.constant(recipe)?)
+        let id = self.job.compiled(self.job.program.type_of(head)?);
+        self.as_type(self.job.constant(id)?)
     }
 
     fn as_type(&mut self, value: Value) -> Result<TyId, Abort> {

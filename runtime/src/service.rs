@@ -4,7 +4,7 @@ use crate::control::Stop;
 use crate::enter::abort;
 use crate::layout::{MAX_SMALL, Service};
 use crate::machine::{Abort, Job, Machine};
-use crate::program::RecipeId;
+use crate::program::BytecodeId;
 use crate::value::Value;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -26,11 +26,11 @@ fn answer(job: Job, service: Service, a: Value, b: Value, c: Value) -> Result<Va
     Ok(match service {
         Service::Poll => job.machine.poll().map(|()| Value::UNIT)?,
         Service::Refill => heap.refill(a.0 as usize)?,
-        Service::Force => job.constant(RecipeId(a.0 as u32))?,
-        Service::Miss => return Err(Abort::Miss),
-        Service::Recipe => {
+        Service::Force => job.constant(BytecodeId(a.0 as u32))?,
+        Service::Deopt => return Err(Abort::Deopt),
+        Service::Bytecode => {
             let environment = job.bind(b.retain(), c.retain())?;
-            let result = job.run(RecipeId((a.0 >> 1) as u32), environment)?;
+            let result = job.run(BytecodeId((a.0 >> 1) as u32), environment)?;
             heap.release(environment);
             result
         }

@@ -10,7 +10,7 @@ use cac_checker::{Kind, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, Tag};
-use cac_runtime::program::{Head, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Head, Step};
 use cac_runtime::stack;
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
@@ -28,13 +28,13 @@ pub struct Goal<'a> {
     pub lasting: bool,
 }
 
-pub fn goal(lowerer: &mut Lowerer, Goal { term, data, lasting }: Goal) -> RecipeId {
+pub fn goal(lowerer: &mut Lowerer, Goal { term, data, lasting }: Goal) -> BytecodeId {
     let manner = Manner { inspected: true, data, deoptimised: false };
     lowerer.postpone(Pending { term: term.clone(), mode: Mode::General, manner }, lasting)
 }
 
 /// The steps of a term that was postponed.
-pub fn write(lowerer: &mut Lowerer, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
+pub fn write(lowerer: &mut Lowerer, id: BytecodeId) -> Result<Arc<[Step]>, Stop> {
     let (Pending { term, mode, manner }, lasting) = (lowerer.pending(id).clone(), Pool::is_lasting(id));
     let (steps, survey, seen) = Default::default();
     let mut writer = Writer { lowerer, mode, lasting, deoptimised: manner.deoptimised, steps, survey, seen };
@@ -63,15 +63,15 @@ impl Writer<'_, '_> {
         manner.data = self.lowerer.repr.is_data(term);
         if self.may_speculate(term, manner)? {
             let shared = Step::Constant(self.lowerer.constant(term, Mode::Speculative));
-            let closed = self.lowerer.unit.pool.add(vec![shared]);
+            let speculative = self.lowerer.unit.pool.add(vec![shared]);
             let general = self.later(term, self.mode, Manner { deoptimised: true, ..manner });
-            self.steps.push(Step::Try { closed, general });
+            self.steps.push(Step::Try { speculative, general });
             return Ok(());
         }
         match term.kind() {
             Kind::Global(global) => match &signature[*global].body {
                 Some(body) => self.term(body, manner),
-                None => self.emit(Step::Miss),
+                None => self.emit(Step::Deopt),
             },
             Kind::Call { symbol, .. } => match self.lowerer.repr.constant_body(*symbol) {
                 Some(body) => self.term(body, manner),
@@ -97,9 +97,9 @@ impl Writer<'_, '_> {
             return self.emit(Step::Load(position));
         }
         if self.may_speculate(term, manner)? {
-            let closed = self.later(term, Mode::Speculative, Manner { inspected: true, ..manner });
+            let speculative = self.later(term, Mode::Speculative, Manner { inspected: true, ..manner });
             let general = self.later(term, self.mode, Manner { inspected: true, deoptimised: true, ..manner });
-            self.steps.push(Step::Try { closed, general });
+            self.steps.push(Step::Try { speculative, general });
         } else if needs_code(self.lowerer, term, manner) {
             self.code(term)?;
         } else {
@@ -192,7 +192,7 @@ impl Writer<'_, '_> {
         let body = self.later(body, self.mode, Manner { inspected, deoptimised: self.deoptimised, ..manner });
         let runner = self.lowerer.unit.derive(Key::Bytecode, self.mode);
         let [start, end] = self.lowerer.unit.closure_steps(runner, 2);
-        self.steps.extend([start, Step::Recipe(body), Step::Environment, end]);
+        self.steps.extend([start, Step::Bytecode(body), Step::Environment, end]);
         Ok(())
     }
 
@@ -208,7 +208,7 @@ impl Writer<'_, '_> {
                 [numeral.zero, numeral.successor].map(|symbol| self.lowerer.repr.tag(Head::Symbol(symbol)));
             self.steps.extend([Step::Word(zero.atom()), Step::Wrap(successor, count)]);
         } else if self.mode == Mode::Speculative {
-            self.steps.push(Step::Miss);
+            self.steps.push(Step::Deopt);
         } else {
             self.steps.extend(layout::digits(number.as_words()).map(Step::Word));
             self.steps.push(Step::Make(Tag::BIG, 2 * number.as_words().len() as u32));
@@ -216,7 +216,7 @@ impl Writer<'_, '_> {
         Ok(())
     }
 
-    fn later(&mut self, term: &Term, mode: Mode, manner: Manner) -> RecipeId {
+    fn later(&mut self, term: &Term, mode: Mode, manner: Manner) -> BytecodeId {
         self.lowerer.postpone(Pending { term: term.clone(), mode, manner }, self.lasting)
     }
 

@@ -135,7 +135,7 @@ impl<M: Module> Body<'_, '_, M> {
             Op::Normalise => return Some(writer.rare_service(Service::Normalise, values[0], values[1])),
             Op::Fresh => return Some(writer.rare_service(Service::Fresh, values[0], values[0])),
             Op::Bytecode => {
-                let service = writer.word(Service::Recipe as u64);
+                let service = writer.word(Service::Bytecode as u64);
                 return Some(writer.service(service, &values));
             }
             Op::Enters(entry) => {

@@ -3,7 +3,7 @@
 use super::emitter::{Emitter, Item, signature};
 use crate::ir::{FnId, Linked, Mode, Rep, Rewrite, Source, Unit};
 use cac_runtime::layout::{self, IMMEDIATE_BITS, Service, Tag, offset};
-use cac_runtime::program::RecipeId;
+use cac_runtime::program::BytecodeId;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, TrapCode, Type, Value};
@@ -131,7 +131,7 @@ impl<'w, M: Module> Writer<'w, M> {
         self.merge(done, tag)
     }
 
-    pub fn constant(&mut self, constant: RecipeId) -> Value {
+    pub fn constant(&mut self, constant: BytecodeId) -> Value {
         let constants = self.machine_word(offset::CONSTANTS);
         let base = self.emitter.constant_base.map(|word| {
             let address = self.address(word);
@@ -198,7 +198,7 @@ impl<'w, M: Module> Writer<'w, M> {
     pub fn finish(mut self) {
         if let Some(deopt) = self.deopt {
             self.builder.switch_to_block(deopt);
-            let service = self.word(Service::Miss as u64);
+            let service = self.word(Service::Deopt as u64);
             self.service(service, &[service; 3]);
             self.ins().trap(TrapCode::unwrap_user(1));
         }

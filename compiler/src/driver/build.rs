@@ -11,7 +11,7 @@ use crate::representation::Tags;
 use cac_checker::Signature;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::image::Coded;
-use cac_runtime::program::RecipeId;
+use cac_runtime::program::BytecodeId;
 use std::sync::Arc;
 
 /// A checked program, and what to make of it.
@@ -69,8 +69,8 @@ fn compile(compiler: &mut Compiler, request: &Request) -> Result<Object, Stop> {
     // Bytecode can give out links, and code can give out bytecode.
     loop {
         compiler.unit.control.check()?;
-        if image.recipes.len() < compiler.unit.pool.constant_count() {
-            image.recipes.push(compiler.bytecode(signature, RecipeId(image.recipes.len() as u32))?);
+        if image.bytecode.len() < compiler.unit.pool.constant_count() {
+            image.bytecode.push(compiler.bytecode(signature, BytecodeId(image.bytecode.len() as u32))?);
         } else if let Some(&linked) = compiler.unit.pool.links.get(links.len()) {
             links.push(emitter.link(&compiler.unit, linked));
             emitter.define_all(&mut compiler.lowerer(signature))?;

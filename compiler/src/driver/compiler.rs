@@ -14,7 +14,7 @@ use crate::options::Options;
 use crate::representation::{Representation, Representations};
 use cac_checker::Signature;
 use cac_runtime::control::{Control, Stop};
-use cac_runtime::program::{Entry, Link, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Entry, Link, Step};
 use std::sync::Arc;
 
 /// It outlives any one borrow of the signature.
@@ -68,7 +68,7 @@ impl Compiler {
     }
 
     /// An entry of the pool, which is written when it is first asked for.
-    pub fn bytecode(&mut self, signature: &Signature, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
+    pub fn bytecode(&mut self, signature: &Signature, id: BytecodeId) -> Result<Arc<[Step]>, Stop> {
         if let Some(steps) = self.unit.pool.get(id) {
             return Ok(Arc::clone(steps));
         }
@@ -81,20 +81,20 @@ impl Compiler {
     }
 
     /// Bytecode of a library, with this unit's numbers.
-    fn adopted_bytecode(&mut self, id: RecipeId) -> Option<Arc<[Step]>> {
+    fn adopted_bytecode(&mut self, id: BytecodeId) -> Option<Arc<[Step]>> {
         let number = self.loaded.iter().rposition(|loaded| loaded.first_constant <= id.0)?;
         let (library, first) = (&self.libraries[number], self.loaded[number].first_constant);
-        let own = |id: RecipeId| RecipeId(first + id.0);
+        let own = |id: BytecodeId| BytecodeId(first + id.0);
         let mut link = |link: Link| self.unit.pool.link(Linked::Prebuilt(prebuilt(library, number as u32, link)));
         let renumber = |&step: &Step| match step {
             Step::Constant(id) => Step::Constant(own(id)),
-            Step::Recipe(id) => Step::Recipe(own(id)),
-            Step::Try { closed, general } => Step::Try { closed: own(closed), general: own(general) },
+            Step::Bytecode(id) => Step::Bytecode(own(id)),
+            Step::Try { speculative, general } => Step::Try { speculative: own(speculative), general: own(general) },
             Step::Descriptor(descriptor) => Step::Descriptor(link(descriptor)),
             Step::Call(entry) => {
                 Step::Call(Entry { code: link(entry.code), trampoline: link(entry.trampoline), ..entry })
             }
-            Step::Word(_) | Step::Variable(_) | Step::Environment | Step::Miss | Step::Make(..) => step,
+            Step::Word(_) | Step::Variable(_) | Step::Environment | Step::Deopt | Step::Make(..) => step,
             Step::Successors(_) | Step::Wrap(..) | Step::Save | Step::Load(_) | Step::Host | Step::Instance => step,
         };
         Some(library.bytecode.get((id.0 - first) as usize)?.iter().map(renumber).collect())

@@ -9,7 +9,7 @@ use cac_checker::{Kind, Signature, Term, show};
 use cac_runtime::catalog::{self, GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::image::{Callee, Export, Image, Output, Sort};
-use cac_runtime::program::{Head, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Head, Step};
 
 /// A definition whose type has more nodes is not exported.
 const LARGEST_TYPE: u32 = 256;
@@ -51,7 +51,7 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
         notations: notations.filter_map(|head| Some((head, signature.notations.get(&head)?.clone()))).collect(),
         tags: Vec::new(),
         types,
-        recipes: Vec::new(),
+        bytecode: Vec::new(),
         applier: passes::entry(lowerer, applier)?,
         functions,
         runner: lowerer.unit.pool.link(runner),
@@ -74,7 +74,7 @@ fn output(lowerer: &mut Lowerer, line: &Line) -> Output {
     }
 }
 
-fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> RecipeId {
+fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> BytecodeId {
     bytecode::goal(lowerer, Goal { term, data, lasting: true })
 }
 
@@ -141,7 +141,10 @@ fn code(
         let id = function(lowerer, mode);
         passes::entry(lowerer, id)
     };
-    Ok(Callee::Code { general: entry(Mode::General)?, closed: suits.then(|| entry(Mode::Speculative)).transpose()? })
+    Ok(Callee::Code {
+        general: entry(Mode::General)?,
+        speculative: suits.then(|| entry(Mode::Speculative)).transpose()?,
+    })
 }
 
 /// Whether a type is one of data, when its parameters are.

@@ -56,7 +56,7 @@ impl Draft {
         let library = Library {
             target: target.triple().into(),
             modules: self.0,
-            bytecode: image.recipes.clone(),
+            bytecode: image.bytecode.clone(),
             links: links.iter().copied().map(PieceId::of).collect(),
             code: Arc::new(Pieces { pieces: std::mem::take(&mut emitter.module.pieces), constant_base }),
         };

@@ -11,7 +11,7 @@ use cac_checker::{Context, Engine, Signature, Term, show};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::form::{FormId, Forms, Variable};
-use cac_runtime::program::RecipeId;
+use cac_runtime::program::BytecodeId;
 use cac_runtime::stack;
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -66,7 +66,7 @@ impl Native {
     ) -> Result<(Forms, FormId), Stop> {
         self.run(signature, |program| {
             let (context, term, ty) = program.compile(|lowerer| {
-                let context: Vec<RecipeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
+                let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
                 let data = lowerer.repr.is_data_type(ty);
                 Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
             })?;
@@ -156,7 +156,7 @@ impl Engine for Native {
     }
 }
 
-fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> RecipeId {
+fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> BytecodeId {
     bytecode::goal(lowerer, Goal { term, data, lasting: false })
 }
 

@@ -12,7 +12,7 @@ use cac_runtime::catalog::{Catalog, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::Tag;
 use cac_runtime::machine::Machine;
-use cac_runtime::program::{Entry, Head, Link, Program, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Entry, Head, Link, Program, Step};
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::Instant;
@@ -60,7 +60,7 @@ impl Running<'_> {
 // are finalised before they are handed out, and live as long as the machine. Speculative code is safe on well-typed
 // terms, which `Engine` asks for.
 unsafe impl Program for Running<'_> {
-    fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
+    fn bytecode(&self, id: BytecodeId) -> Result<Arc<[Step]>, Stop> {
         let steps = self.process.compiler.borrow_mut().bytecode(self.signature, id)?;
         self.link().map(|()| steps)
     }
@@ -94,7 +94,7 @@ unsafe impl Program for Running<'_> {
         self.process.compiler.borrow().representations.tags.head(tag)
     }
 
-    fn type_of(&self, head: Head) -> Result<RecipeId, Stop> {
+    fn type_of(&self, head: Head) -> Result<BytecodeId, Stop> {
         self.compile(|lowerer| {
             lowerer.type_of(head).ok_or_else(|| Stop::Fault(format!("{head:?} has no declared type")))
         })

@@ -1,7 +1,7 @@
 //! The constant pool: the bytecode of a unit, and the addresses that it needs.
 
 use super::syntax::FnId;
-use cac_runtime::program::{Link, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Link, Step};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ pub struct Prebuilt {
 }
 
 impl Pool {
-    pub fn is_lasting(id: RecipeId) -> bool {
+    pub fn is_lasting(id: BytecodeId) -> bool {
         id.0 < FIRST_PASSING
     }
 
@@ -57,25 +57,25 @@ impl Pool {
     }
 
     /// A number for bytecode that is written later.
-    pub fn reserve(&mut self, lasting: bool) -> RecipeId {
+    pub fn reserve(&mut self, lasting: bool) -> BytecodeId {
         let (list, first) = if lasting { (&mut self.lasting, 0) } else { (&mut self.passing, FIRST_PASSING) };
         list.push(None);
-        RecipeId(first + list.len() as u32 - 1)
+        BytecodeId(first + list.len() as u32 - 1)
     }
 
     /// A constant with these steps.
-    pub fn add(&mut self, steps: Vec<Step>) -> RecipeId {
+    pub fn add(&mut self, steps: Vec<Step>) -> BytecodeId {
         let id = self.reserve(true);
         self.set(id, steps.into());
         id
     }
 
-    pub fn set(&mut self, id: RecipeId, steps: Arc<[Step]>) {
+    pub fn set(&mut self, id: BytecodeId, steps: Arc<[Step]>) {
         let list = if Pool::is_lasting(id) { &mut self.lasting } else { &mut self.passing };
         list[(id.0 % FIRST_PASSING) as usize] = Some(steps);
     }
 
-    pub fn get(&self, id: RecipeId) -> Option<&Arc<[Step]>> {
+    pub fn get(&self, id: BytecodeId) -> Option<&Arc<[Step]>> {
         let list = if Pool::is_lasting(id) { &self.lasting } else { &self.passing };
         list[(id.0 % FIRST_PASSING) as usize].as_ref()
     }

@@ -5,7 +5,7 @@
 //! and so is a [`Case`] on it, even one with a single arm. A pass may make a result less known, and never more.
 
 use cac_runtime::layout::{self, Tag};
-use cac_runtime::program::RecipeId;
+use cac_runtime::program::BytecodeId;
 use std::collections::BTreeSet;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -108,7 +108,7 @@ pub enum Context {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Copy,
-    Constant(RecipeId),
+    Constant(BytecodeId),
     /// A cell.
     Make(Tag),
     /// The cell of a call that no rule matches. It is expected to be rare.

@@ -6,7 +6,7 @@ use crate::representation::Representation;
 use cac_checker::{Signature, Term};
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::layout::Tag;
-use cac_runtime::program::{Head, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Head, Step};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -25,9 +25,9 @@ pub struct Terms {
     pub(super) lifted: Vec<(Term, Vec<Capture>)>,
     pub(super) functions: FxHashMap<(Term, Vec<Capture>, Mode), FnId>,
     pub(super) polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
-    constants: FxHashMap<(Term, Mode), RecipeId>,
-    lasting: FxHashMap<RecipeId, Pending>,
-    passing: Vec<(RecipeId, Pending)>,
+    constants: FxHashMap<(Term, Mode), BytecodeId>,
+    lasting: FxHashMap<BytecodeId, Pending>,
+    passing: Vec<(BytecodeId, Pending)>,
 }
 
 /// A free variable of a lifted term.
@@ -104,7 +104,7 @@ impl Lowerer<'_> {
     }
 
     /// The constant that holds the value of a closed term.
-    pub fn constant(&mut self, term: &Term, mode: Mode) -> RecipeId {
+    pub fn constant(&mut self, term: &Term, mode: Mode) -> BytecodeId {
         let key = (term.clone(), mode);
         if let Some(&id) = self.terms.constants.get(&key) {
             return id;
@@ -115,7 +115,7 @@ impl Lowerer<'_> {
     }
 
     /// The constant that holds the type of an axiom or of an `ind`.
-    pub fn type_of(&mut self, head: Head) -> Option<RecipeId> {
+    pub fn type_of(&mut self, head: Head) -> Option<BytecodeId> {
         let ty = match head {
             Head::Axiom(axiom) => &self.signature[axiom].ty,
             Head::Symbol(symbol) => self.signature[symbol].dependent_type.as_ref()?,
@@ -125,15 +125,15 @@ impl Lowerer<'_> {
     }
 
     /// A constant that shows the runtime how to make the closure of a normal form.
-    pub fn model_of_normal_forms(&mut self) -> RecipeId {
+    pub fn model_of_normal_forms(&mut self) -> BytecodeId {
         let (runner, instance) =
             (self.unit.derive(Key::Bytecode, Mode::General), self.unit.pool.add(vec![Step::Instance]));
         let [start, end] = self.unit.closure_steps(runner, 2);
-        self.unit.pool.add(vec![start, Step::Recipe(instance), Step::Word(Tag::UNIT.atom()), end])
+        self.unit.pool.add(vec![start, Step::Bytecode(instance), Step::Word(Tag::UNIT.atom()), end])
     }
 
     /// Gives a term a place in the pool. Unless it is `lasting`, [`Lowerer::forget_goal`] takes that back.
-    pub fn postpone(&mut self, pending: Pending, lasting: bool) -> RecipeId {
+    pub fn postpone(&mut self, pending: Pending, lasting: bool) -> BytecodeId {
         let id = self.unit.pool.reserve(lasting);
         if lasting {
             self.terms.lasting.insert(id, pending);
@@ -143,7 +143,7 @@ impl Lowerer<'_> {
         id
     }
 
-    pub fn pending(&self, id: RecipeId) -> &Pending {
+    pub fn pending(&self, id: BytecodeId) -> &Pending {
         let Terms { lasting, passing, .. } = &*self.terms;
         if Pool::is_lasting(id) { &lasting[&id] } else { &passing[(id.0 - passing[0].0.0) as usize].1 }
     }

@@ -8,7 +8,7 @@
 
 use super::context::Context;
 use crate::ir::{Atom, Block, Expr, Function, Op, Rewrite, Var};
-use cac_runtime::program::{RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Step};
 use rustc_hash::FxHashMap;
 
 pub fn run(context: &mut Context, mut function: Function) -> Function {
@@ -16,7 +16,7 @@ pub fn run(context: &mut Context, mut function: Function) -> Function {
     function
 }
 
-fn block(context: &mut Context, outer: &mut Block, constants: &mut FxHashMap<Var, RecipeId>) {
+fn block(context: &mut Context, outer: &mut Block, constants: &mut FxHashMap<Var, BytecodeId>) {
     for binding in &mut outer.lets {
         let (op, args) = match &mut binding.expr {
             Expr::Op(op, args) => (*op, args),

@@ -3,7 +3,7 @@
 //! An abort leaves native frames without releasing anything, and nothing says what they held. So cells are counted
 //! again from the roots that are known. Where all are, as between jobs, [`Heap::recover`] does the whole heap.
 //!
-//! Two kinds of work can be abandoned under frames that go on, and whose roots are unknown: an attempt in closed-world
+//! Two kinds of work can be abandoned under frames that go on, and whose roots are unknown: an attempt in speculative
 //! code, and a job that a host's callback nests in another. Such work allocates from free lists of its own, and a
 //! [`Journal`] notes what goes into them. **Each cell of a journal has been free since the journal began**, so no frame
 //! below holds it, and it can be counted again without them. The count of any other cell is never lowered.

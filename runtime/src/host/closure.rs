@@ -1,13 +1,13 @@
-//! The closures that a host makes. To compiled code each is a closure whose body is a recipe, of the one step
+//! The closures that a host makes. To compiled code each is a closure whose body is bytecode, of the one step
 //! [`crate::program::Step::Host`]. Its environment says what to do, and holds the arguments that it has had so far.
 
 use super::context::Context;
 use super::evaluate::Evaluator;
+use crate::bytecode::lookup;
 use crate::image::loaded::Loaded;
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
 use crate::program::Program;
-use crate::recipe::lookup;
 use crate::value::Value;
 
 #[derive(Clone, Copy)]

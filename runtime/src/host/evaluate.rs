@@ -60,7 +60,7 @@ impl Evaluator<'_> {
             Callee::Constructor(symbol) if arguments.len() == export.inputs.len() => {
                 return self.construct(symbol, arguments);
             }
-            Callee::Code { closed: Some(entry), .. }
+            Callee::Code { speculative: Some(entry), .. }
                 if arguments.len() == export.inputs.len()
                     && arguments.iter().all(|argument| argument.1)
                     && types.iter().all(|ty| types::is_data(self.program, ty)) =>
@@ -147,11 +147,11 @@ impl Evaluator<'_> {
         Ok((successor, successor.as_small().is_some()))
     }
 
-    /// Runs closed-world code on borrowed arguments, which are therefore intact if it misses.
+    /// Runs speculative code on borrowed arguments, which are therefore intact if it deoptimises.
     fn speculate(self, entry: Entry, values: impl ExactSizeIterator<Item = Value>) -> Result<Option<Value>, Abort> {
         let mut operands = vec![Value::UNIT; entry.arity as usize - values.len()];
         operands.extend(values.map(Value::retain));
-        self.job.in_closed_world(|| self.job.call(self.job.compiled(entry), &operands))
+        self.job.attempt(|| self.job.call(self.job.compiled(entry), &operands))
     }
 
     /// A type, as general code takes it.

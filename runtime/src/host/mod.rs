@@ -1,6 +1,6 @@
 //! What runs a built program for its host: the `main` of an executable, and the C interface of a library.
 //!
-//! Closed-world code trusts its arguments, so every value here carries its type, and every call is checked first.
+//! Speculative code trusts its arguments, so every value here carries its type, and every call is checked first.
 
 // Only the object that built programs link has an entry point.
 #![cfg_attr(not(standalone), allow(dead_code))]
@@ -29,7 +29,7 @@ use std::rc::Rc;
 struct Typed {
     value: Value,
     ty: Rc<Type>,
-    /// It is known to hold only constructors and small numerals, so closed-world code may have it.
+    /// It is known to hold only constructors and small numerals, so speculative code may have it.
     plain: bool,
 }
 

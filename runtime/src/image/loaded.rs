@@ -5,7 +5,7 @@ use crate::catalog::{self, Catalog, GlobalId, GlobalProfile, Notation, SortId, S
 use crate::control::Stop;
 use crate::layout::Tag;
 use crate::print::{Spelling, Style};
-use crate::program::{Entry, Head, Link, Program, RecipeId, Step};
+use crate::program::{BytecodeId, Entry, Head, Link, Program, Step};
 use crate::value::WordMap;
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
@@ -15,7 +15,7 @@ pub struct Loaded {
     addresses: &'static [usize],
     heads: WordMap<Tag, Head>,
     tags: WordMap<Head, Tag>,
-    types: WordMap<Head, RecipeId>,
+    types: WordMap<Head, BytecodeId>,
     notations: WordMap<catalog::Head, Notation>,
     names: OnceLock<Names>,
 }
@@ -84,14 +84,14 @@ impl Loaded {
     }
 }
 
-// SAFETY: the compiler made the code and the recipes together, as it does for a JIT, and `new` asks that they stay.
+// SAFETY: the compiler made the code and the bytecode together, as it does for a JIT, and `new` asks that they stay.
 unsafe impl Program for Loaded {
-    fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
-        Ok(Arc::clone(&self.image.recipes[id.0 as usize]))
+    fn bytecode(&self, id: BytecodeId) -> Result<Arc<[Step]>, Stop> {
+        Ok(Arc::clone(&self.image.bytecode[id.0 as usize]))
     }
 
     fn constant_count(&self) -> usize {
-        self.image.recipes.len()
+        self.image.bytecode.len()
     }
 
     fn address(&self, link: Link) -> usize {
@@ -110,7 +110,7 @@ unsafe impl Program for Loaded {
         self.heads.get(&tag).copied()
     }
 
-    fn type_of(&self, head: Head) -> Result<RecipeId, Stop> {
+    fn type_of(&self, head: Head) -> Result<BytecodeId, Stop> {
         self.types.get(&head).copied().ok_or_else(|| Stop::Fault(format!("{head:?} has no declared type")))
     }
 

@@ -19,7 +19,7 @@ use crate::catalog::{
 };
 use crate::coded;
 use crate::layout::Tag;
-use crate::program::{Entry, Head, Link, RecipeId, Step};
+use crate::program::{BytecodeId, Entry, Head, Link, Step};
 pub use codec::Coded;
 use std::sync::Arc;
 
@@ -47,15 +47,15 @@ pub struct Image {
     /// Every sort and every constructor has a tag.
     pub tags: Vec<(Head, Tag)>,
     /// The constants that are the types of axioms and of each `ind`.
-    pub types: Vec<(Head, RecipeId)>,
-    pub recipes: Vec<Arc<[Step]>>,
+    pub types: Vec<(Head, BytecodeId)>,
+    pub bytecode: Vec<Arc<[Step]>>,
     pub applier: Entry,
     /// The general code of each symbol but a constructor.
     pub functions: Vec<Option<Entry>>,
-    /// The descriptor of the closures whose body is a recipe.
+    /// The descriptor of the closures whose body is bytecode.
     pub runner: Link,
-    /// The recipe that is only [`Step::Host`].
-    pub host: RecipeId,
+    /// The bytecode that is only [`Step::Host`].
+    pub host: BytecodeId,
     pub exports: Vec<Export>,
     /// What an executable prints.
     pub outputs: Vec<Output>,
@@ -85,28 +85,28 @@ pub struct Export {
 #[derive(Clone, Copy)]
 pub enum Callee {
     Constructor(SymbolId),
-    /// Each entry takes type arguments, and then arguments. That of the closed world takes its arity's worth of
+    /// Each entry takes type arguments, and then arguments. The speculative one takes its arity's worth of
     /// erased types; it is present if the result is data.
     Code {
         general: Entry,
-        closed: Option<Entry>,
+        speculative: Option<Entry>,
     },
 }
 
 /// One line that an executable prints.
 pub enum Output {
     Text(String),
-    Eval { term: RecipeId, ty: RecipeId },
-    Rec { term: RecipeId, sort: SortId },
+    Eval { term: BytecodeId, ty: BytecodeId },
+    Rec { term: BytecodeId, sort: SortId },
 }
 
 coded!(struct Image {
-    sorts, symbols, globals, notations, tags, types, recipes, applier, functions, runner, host, exports, outputs,
+    sorts, symbols, globals, notations, tags, types, bytecode, applier, functions, runner, host, exports, outputs,
     default_numeral, is_rec
 });
 coded!(struct Sort { profile, in_words, is_data });
 coded!(struct Export { head, params, inputs, output, callee });
-coded!(enum Callee { 0 Constructor(symbol), 1 Code { general, closed } });
+coded!(enum Callee { 0 Constructor(symbol), 1 Code { general, speculative } });
 coded!(enum Output { 0 Text(text), 1 Eval { term, ty }, 2 Rec { term, sort } });
 
 coded!(struct SortId { 0 });
@@ -124,12 +124,12 @@ coded!(enum Role { 0 Constructor(sort), 1 Function, 2 Recursor(sort), 3 Inductio
 coded!(enum catalog::Head { 0 Sort(sort), 1 Symbol(symbol), 2 Global(global) });
 
 coded!(struct Tag { 0 });
-coded!(struct RecipeId { 0 });
+coded!(struct BytecodeId { 0 });
 coded!(struct Link { 0 });
 coded!(struct Entry { code, trampoline, arity, borrowed });
 coded!(enum Head { 0 Sort(sort), 1 Symbol(symbol), 2 Axiom(axiom) });
 coded!(enum Step {
-    0 Word(word), 1 Descriptor(link), 2 Variable(index), 3 Environment, 4 Constant(recipe), 5 Try { closed, general },
-    6 Miss, 7 Make(tag, fields), 8 Successors(count), 9 Wrap(tag, count), 10 Call(entry), 11 Save, 12 Load(number),
-    13 Recipe(recipe), 14 Host, 15 Instance
+    0 Word(word), 1 Descriptor(link), 2 Variable(index), 3 Environment, 4 Constant(id), 5 Try { speculative, general },
+    6 Deopt, 7 Make(tag, fields), 8 Successors(count), 9 Wrap(tag, count), 10 Call(entry), 11 Save, 12 Load(number),
+    13 Bytecode(id), 14 Host, 15 Instance
 });

@@ -15,7 +15,7 @@ use cac_runtime::catalog::{Catalog, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
 use cac_runtime::machine::Machine;
-use cac_runtime::program::{Entry, Head, Link, Program, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Entry, Head, Link, Program, Step};
 use std::sync::Arc;
 
 /// What a goal gives if it deoptimises.
@@ -37,7 +37,7 @@ pub fn check(mut program: Generated, calls: &[Call], counts: &mut Counts) -> Che
         let mut steps: Vec<Step> = args.iter().flat_map(|arg| build(unit, arg)).collect();
         steps.push(Step::Call(entry));
         if unit[*id].mode == Mode::Speculative {
-            steps = vec![Step::Try { closed: unit.pool.add(steps), general: unit.pool.add(vec![GAVE_UP]) }];
+            steps = vec![Step::Try { speculative: unit.pool.add(steps), general: unit.pool.add(vec![GAVE_UP]) }];
         }
         let expected = build(unit, &call.result);
         goals.push((call, unit.pool.add(steps), unit.pool.add(expected)));
@@ -89,7 +89,7 @@ fn build(unit: &mut Unit, value: &Value) -> Vec<Step> {
 // SAFETY: the addresses come from the JIT, which outlives the machine, and `build` keeps the operand stack balanced.
 // Speculative code gets values of the types that it was generated for, on which the reference interpreter found no fault.
 unsafe impl Program for Compiled {
-    fn recipe(&self, id: RecipeId) -> Result<Arc<[Step]>, Stop> {
+    fn bytecode(&self, id: BytecodeId) -> Result<Arc<[Step]>, Stop> {
         Ok(Arc::clone(self.program.unit.pool.get(id).expect("all bytecode is written")))
     }
 
@@ -113,7 +113,7 @@ unsafe impl Program for Compiled {
         None
     }
 
-    fn type_of(&self, _: Head) -> Result<RecipeId, Stop> {
+    fn type_of(&self, _: Head) -> Result<BytecodeId, Stop> {
         unreachable!("nothing is read back")
     }
 

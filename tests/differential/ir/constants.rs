@@ -4,11 +4,11 @@ use super::interpreter::{Halt, Interpreter, Run};
 use super::value::{Kind, Value};
 use cac_compiler::ir::{Key, Linked};
 use cac_runtime::layout::Tag;
-use cac_runtime::program::{Link, RecipeId, Step};
+use cac_runtime::program::{BytecodeId, Link, Step};
 
 impl Interpreter<'_> {
     /// Runs the bytecode of a constant, if it only builds data and calls code. The result is borrowed.
-    pub fn constant(&mut self, id: RecipeId) -> Run {
+    pub fn constant(&mut self, id: BytecodeId) -> Run {
         if let Some(known) = self.constants.get(&id) {
             return Ok(known.clone());
         }
@@ -34,7 +34,7 @@ impl Interpreter<'_> {
                     let Linked::Code(instance) = linked(entry.code) else { return Err(Halt::Undecided) };
                     self.consume(instance, take(entry.arity))?
                 }
-                Step::Miss => self.unknown()?,
+                Step::Deopt => self.unknown()?,
                 _ => return Err(Halt::Undecided),
             };
             stack.push(value);

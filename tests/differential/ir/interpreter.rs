@@ -7,7 +7,7 @@ use super::value::{Kind, Value};
 use cac_compiler::ir::{Atom, Axis, Block, Case, Context, End, Expr, FnId, Function, Instance, Key, Mode, Op, Rep};
 use cac_compiler::ir::{Tail, Test, Unit, Var};
 use cac_runtime::layout::{MAX_ARITY, Tag};
-use cac_runtime::program::RecipeId;
+use cac_runtime::program::BytecodeId;
 use std::collections::HashMap;
 
 /// Why a run has no result.
@@ -37,7 +37,7 @@ pub struct Interpreter<'a> {
     pub left_closed_world: bool,
     /// How many nodes are not freed.
     pub live: i64,
-    pub constants: HashMap<RecipeId, Value>,
+    pub constants: HashMap<BytecodeId, Value>,
     variables: u64,
 }
 

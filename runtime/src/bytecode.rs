@@ -1,8 +1,8 @@
-//! Runs recipes: builds the data of a term, and calls compiled code for all its rewriting.
+//! Runs bytecode: builds the data of a term, and calls compiled code for all its rewriting.
 
 use crate::layout::Tag;
 use crate::machine::{Abort, Job, Machine};
-use crate::program::{RecipeId, Step};
+use crate::program::{BytecodeId, Step};
 use crate::value::Value;
 
 /// The fields of a binding. `SKIP` leads far up the chain, so that a lookup takes logarithmic time (Myers 1983).
@@ -12,12 +12,12 @@ const PARENT: usize = 2;
 const SKIP: usize = 3;
 
 impl Job<'_> {
-    /// Evaluates a recipe in a borrowed environment.
-    pub fn run(self, recipe: RecipeId, environment: Value) -> Result<Value, Abort> {
+    /// Runs bytecode in a borrowed environment.
+    pub fn run(self, id: BytecodeId, environment: Value) -> Result<Value, Abort> {
         self.machine.poll()?;
         let heap = &self.machine.heap;
         let (mut stack, mut saved): (Vec<Value>, Vec<Value>) = (Vec::new(), Vec::new());
-        for &step in self.compiled(self.program.recipe(recipe)?).iter() {
+        for &step in self.compiled(self.program.bytecode(id)?).iter() {
             self.machine.control.check()?;
             let taken = match step {
                 Step::Make(_, fields) => fields as usize,
@@ -32,17 +32,17 @@ impl Job<'_> {
                 Step::Variable(index) => lookup(environment, index).retain(),
                 Step::Environment => environment.retain(),
                 Step::Constant(constant) => self.constant(constant)?.retain(),
-                Step::Try { closed, general } => self.speculate(closed, general)?,
-                Step::Recipe(body) => Value::small(body.0.into()),
+                Step::Try { speculative, general } => self.speculate(speculative, general)?,
+                Step::Bytecode(body) => Value::small(body.0.into()),
                 Step::Host => crate::host::apply(self, environment)?,
                 Step::Instance => self.instance(environment)?,
-                Step::Miss => return Err(Abort::Miss),
+                Step::Deopt => return Err(Abort::Deopt),
                 Step::Make(tag, _) => heap.make(tag, operands)?,
                 Step::Successors(count) => {
                     let sum = heap.add(operands[0], Value::small(count))?;
                     heap.release(operands[0]);
-                    if sum.is_cell() && self.machine.closed_world.get() {
-                        return Err(Abort::Miss);
+                    if sum.is_cell() && self.machine.speculating.get() {
+                        return Err(Abort::Deopt);
                     }
                     sum
                 }
@@ -62,21 +62,21 @@ impl Job<'_> {
     }
 
     /// The borrowed value of a constant, which is evaluated when first needed.
-    pub fn constant(self, recipe: RecipeId) -> Result<Value, Abort> {
-        let known = self.machine.constants.borrow()[recipe.0 as usize];
+    pub fn constant(self, id: BytecodeId) -> Result<Value, Abort> {
+        let known = self.machine.constants.borrow()[id.0 as usize];
         if known != Value::NONE {
             return Ok(known);
         }
-        if self.machine.misses.borrow().contains(&recipe.0) {
-            return Err(Abort::Miss);
+        if self.machine.deoptimised.borrow().contains(&id.0) {
+            return Err(Abort::Deopt);
         }
-        let result = self.run(recipe, Value::UNIT);
+        let result = self.run(id, Value::UNIT);
         match result {
             Ok(value) => {
-                self.machine.constants.borrow_mut()[recipe.0 as usize] = value;
+                self.machine.constants.borrow_mut()[id.0 as usize] = value;
                 self.machine.heap.keep(value);
             }
-            Err(Abort::Miss) => drop(self.machine.misses.borrow_mut().insert(recipe.0)),
+            Err(Abort::Deopt) => drop(self.machine.deoptimised.borrow_mut().insert(id.0)),
             Err(Abort::Stop(_)) => {}
         }
         result
@@ -99,14 +99,14 @@ impl Job<'_> {
         })
     }
 
-    /// Absent if `work` misses. The cells that it made are then free again, apart from those of constants.
-    pub fn in_closed_world(self, work: impl FnOnce() -> Result<Value, Abort>) -> Result<Option<Value>, Abort> {
-        let Machine { heap, closed_world, overcounted, .. } = self.machine;
+    /// Absent if `work` deoptimises. The cells that it made are then free again, apart from those of constants.
+    pub fn attempt(self, work: impl FnOnce() -> Result<Value, Abort>) -> Result<Option<Value>, Abort> {
+        let Machine { heap, speculating, overcounted, .. } = self.machine;
         heap.begin();
-        closed_world.set(true);
+        speculating.set(true);
         let result = work();
-        closed_world.set(false);
-        if let Err(Abort::Miss) = result {
+        speculating.set(false);
+        if let Err(Abort::Deopt) = result {
             heap.roll_back();
             overcounted.set(true);
             return Ok(None);
@@ -115,9 +115,9 @@ impl Job<'_> {
         result.map(Some)
     }
 
-    /// Rules are pure, so an evaluation that misses can start again in general code.
-    fn speculate(self, closed: RecipeId, general: RecipeId) -> Result<Value, Abort> {
-        self.in_closed_world(|| self.run(closed, Value::UNIT))?.map_or_else(|| self.run(general, Value::UNIT), Ok)
+    /// Rules are pure, so an evaluation that deoptimises can start again in general code.
+    fn speculate(self, speculative: BytecodeId, general: BytecodeId) -> Result<Value, Abort> {
+        self.attempt(|| self.run(speculative, Value::UNIT))?.map_or_else(|| self.run(general, Value::UNIT), Ok)
     }
 }
 
@@ -142,12 +142,12 @@ mod tests {
     use crate::program::{Entry, Head, Link, Program};
     use std::sync::Arc;
 
-    /// A program of one recipe, in which the time limit comes at a [`Step::Descriptor`].
+    /// A program of one piece of bytecode, in which the time limit comes at a [`Step::Descriptor`].
     struct Expiring(Arc<Control>, Arc<[Step]>);
 
-    // SAFETY: no test calls through the address that it gives, and each recipe is balanced and makes no cell.
+    // SAFETY: no test calls through the address that it gives, and the bytecode is balanced and makes no cell.
     unsafe impl Program for Expiring {
-        fn recipe(&self, _: RecipeId) -> Result<Arc<[Step]>, Stop> {
+        fn bytecode(&self, _: BytecodeId) -> Result<Arc<[Step]>, Stop> {
             Ok(Arc::clone(&self.1))
         }
 
@@ -172,7 +172,7 @@ mod tests {
             unreachable!()
         }
 
-        fn type_of(&self, _: Head) -> Result<RecipeId, Stop> {
+        fn type_of(&self, _: Head) -> Result<BytecodeId, Stop> {
             unreachable!()
         }
 
@@ -187,9 +187,9 @@ mod tests {
     }
 
     #[test]
-    fn a_recipe_stops_between_its_steps() {
+    fn bytecode_stops_between_its_steps() {
         let steps = [Step::Descriptor(Link(0)), Step::Successors(1)];
-        assert_eq!(work(&steps, |job| job.run(RecipeId(0), Value::UNIT)), Err(Stop::Timeout));
+        assert_eq!(work(&steps, |job| job.run(BytecodeId(0), Value::UNIT)), Err(Stop::Timeout));
     }
 
     #[test]
