@@ -6,7 +6,8 @@
 //! 3. A case has an arm. Its tests differ, only the last may be [`Test::Else`], and only [`Test::Cell`] binds fields.
 //!    [`Test::Below`] mixes with no test but `Else`, and its bounds rise from 1.
 //! 4. Each operation has its number of operands, and belongs to the function's [`Mode`] and [`Stage`]. So does a callee.
-//! 5. [`Atom::ABSENT`] is only the hole of a tail call, or an operand of counting.
+//! 5. [`Atom::ABSENT`] is only an operand of counting, or the hole of a tail call. Only cells are built between a hole
+//!    and its call.
 //!
 //! The rest holds of runs, so the tests' reference interpreter checks it: some test of each case passes; a variable is
 //! held as its [`super::Rep`] says; operands meet the conditions that [`Op`] states; general code never deoptimises.
@@ -132,6 +133,9 @@ impl Verifier<'_> {
                     _ => None,
                 };
                 require(hole == Some(&Atom::ABSENT), || format!("{cell:?} has no hole in field {field}"))?;
+                let mut later = block.lets.iter().skip_while(|binding| binding.var != cell);
+                let only_builds = later.all(|binding| matches!(binding.expr, Expr::Op(Op::Make(_), _)));
+                require(only_builds || self.stage == Stage::Counted, || format!("{cell:?} is built too early"))?;
                 self.values(&[whole.into()])
             }
         }

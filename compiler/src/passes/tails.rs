@@ -7,7 +7,7 @@
 //! ```
 
 use super::context;
-use crate::ir::{Atom, Block, Context, End, Expr, FnId, Function, Key, Mode, Op, Rewrite, Tail, Var};
+use crate::ir::{Atom, Block, Context, End, Expr, FnId, Function, Key, Let, Mode, Op, Rewrite, Tail, Var};
 use crate::options::Pass;
 
 /// Mutually recursive functions. Only a call that becomes a jump can have a context.
@@ -67,9 +67,18 @@ fn with_hole(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool) -> Option<()> {
     }
     let End::Return(whole) = exit.end else { return None };
     let (cell, field, call) = find(exit, whole, is_jump, 0)?;
-    if let Expr::Op(_, fields) = &mut exit.lets.iter_mut().find(|binding| binding.var == cell)?.expr {
+    // The cells from `cell` to `whole` are built last, so that nothing can give one up while the hole is open.
+    let mut chain = vec![cell];
+    let is_in_chain = |binding: &mut Let| {
+        let holds_last = binding.expr.uses().any(|var| chain.last() == Some(&var));
+        chain.extend(holds_last.then_some(binding.var));
+        holds_last || binding.var == cell
+    };
+    let mut cells: Vec<Let> = exit.lets.extract_if(.., is_in_chain).collect();
+    if let Expr::Op(_, fields) = &mut cells[0].expr {
         fields[field] = Atom::ABSENT;
     }
+    exit.lets.append(&mut cells);
     take_call(exit, call, Context::Hole { whole: whole.var()?, cell, field })
 }
 

@@ -338,8 +338,9 @@ impl Writer<'_> {
         recursive.retain(|constructor| constructor.1.contains(&ty));
         let (op, args) = match (self.rng.u8(..10), self.rng.choice(recursive)) {
             (0..3, _) => return inner,
-            (_, Some((tag, fields))) => {
-                let mut args = self.values(fields, 0, lets);
+            (draw, Some((tag, fields))) => {
+                let inner = if draw < 7 { self.around(inner, ty, lets) } else { inner };
+                let mut args = self.values(fields, draw as usize % 3, lets);
                 args[fields.len() - 1] = inner;
                 (Op::Make(tag), args)
             }
