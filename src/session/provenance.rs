@@ -75,7 +75,7 @@ impl Session {
             }
         }
         let name = Path::new(self.sources.name(*file)).file_name().unwrap_or_default().display().to_string();
-        let module = Module::new(name, key, &self.declared.signature, start);
+        let module = Module::latest(name, key, &self.declared.signature, start, &own.modules);
         let is_built = self.settings.engine.linkage.bind(&module);
         own.modules.push(module);
         if is_built {

@@ -33,8 +33,16 @@ impl Draft {
             let first_tag = place(module, &built).ok_or(Stop::Size("the library has too many declarations".into()))?;
             lowerer.repr.known.tags.fix(lowerer.signature, module.heads(), first_tag);
             let in_words = module.sorts().map(|sort| lowerer.repr.in_words(sort)).collect();
-            let Module { key, size, .. } = *module;
-            built.push(Built { name: module.name.clone(), key, size, first_tag, in_words, symbols: Vec::new() });
+            let Module { key, digest, size, .. } = *module;
+            built.push(Built {
+                name: module.name.clone(),
+                key,
+                digest,
+                size,
+                first_tag,
+                in_words,
+                symbols: Vec::new(),
+            });
         }
         lowerer.repr.known.tags.fix_eliminators(lowerer.signature);
         for (module, built) in modules.iter().zip(&mut built) {

@@ -86,6 +86,10 @@ impl Linkage {
             if built.size != module.size {
                 return Some(format!("it has other declarations for {}", built.name));
             }
+            if built.digest != module.digest {
+                let cause = "the order of this program's imports gives a literal in it another sort";
+                return Some(format!("it has other rules for {}: {cause}", built.name));
+            }
             let (sort, _) = module.sorts().zip(&built.in_words).find(|(sort, own)| repr.in_words(*sort) != **own)?;
             let causes = "`--no-opt numerals`, or a left side that applies a variable, changes how they are held";
             Some(format!("it holds the numerals of `{}` in another way: {causes}", repr.signature[sort].name))

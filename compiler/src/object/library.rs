@@ -48,6 +48,7 @@ pub struct Library {
 pub(crate) struct Built {
     pub name: String,
     pub key: u128,
+    pub digest: u128,
     pub size: Extent,
     /// Its declarations have the tags from here on. It follows from the key, so libraries agree on what they share.
     pub first_tag: Tag,
@@ -68,7 +69,7 @@ pub(crate) struct Code {
 }
 
 coded!(struct Library { target, modules, bytecode, links, code });
-coded!(struct Built { name, key, size, first_tag, in_words, symbols });
+coded!(struct Built { name, key, digest, size, first_tag, in_words, symbols });
 coded!(struct Code { borrowing, consuming, borrowed, open_ended, transparent });
 
 impl Library {

@@ -4,8 +4,9 @@
 //! |---|---|
 //! | its code, for a [`Target`] | `recorder` |
 //! | its `main`, or its C functions and their header | `interface`, `header` |
-//! | a library's code once more, in a form that a JIT can load, with what it was built from | `library`, `source` |
+//! | a library's code once more, in a form that a JIT can load, with what it was built from | `library`, `source`, `digest` |
 
+mod digest;
 pub(crate) mod header;
 pub(crate) mod interface;
 pub(crate) mod library;

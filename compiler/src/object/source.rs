@@ -14,6 +14,8 @@ pub struct Module {
     pub name: String,
     /// A hash of its text and of the keys of its imports. No two modules of a program share one.
     pub key: u128,
+    /// A hash of what the text was elaborated to.
+    pub(crate) digest: u128,
     pub(crate) size: Extent,
     start: Extent,
     /// Without eliminators, which are added by whichever module first needs them.
@@ -32,12 +34,12 @@ coded!(struct Extent { sorts, symbols, globals });
 
 impl Module {
     /// What the signature has gained since `start`.
-    pub fn new(name: String, key: u128, signature: &Signature, start: Extent) -> Module {
+    pub(super) fn new(name: String, key: u128, signature: &Signature, start: Extent) -> Module {
         let end = Extent::of(signature);
         let is_declared = |&symbol: &SymbolId| matches!(signature[symbol].role, Role::Constructor(_) | Role::Function);
         let symbols: Vec<SymbolId> = (start.symbols..end.symbols).map(SymbolId).filter(is_declared).collect();
         let (sorts, globals) = (end.sorts - start.sorts, end.globals - start.globals);
-        Module { name, key, size: Extent { sorts, symbols: symbols.len() as u32, globals }, start, symbols }
+        Module { name, key, digest: 0, size: Extent { sorts, symbols: symbols.len() as u32, globals }, start, symbols }
     }
 
     /// The key of a module with these texts and imports. `is_taken` tells the keys that the program has already.
@@ -47,7 +49,7 @@ impl Module {
         is_taken: impl Fn(u128) -> bool,
     ) -> u128 {
         let parts = texts.map(|text| XxHash3_128::oneshot(text.as_bytes())).chain(imports);
-        let mut key = XxHash3_128::oneshot(&parts.flat_map(u128::to_le_bytes).collect::<Vec<u8>>());
+        let mut key = combine(parts);
         // Two copies of one file declare different sorts, so what imports one is not what imports the other.
         while is_taken(key) {
             key = key.wrapping_add(1);
@@ -57,6 +59,25 @@ impl Module {
 
     pub(crate) fn sorts(&self) -> impl Iterator<Item = SortId> + use<> {
         (self.start.sorts..self.start.sorts + self.size.sorts).map(SortId)
+    }
+
+    /// Whether all its declarations come after `head`.
+    pub(super) fn starts_after(&self, head: Head) -> bool {
+        match head {
+            Head::Sort(sort) => sort.0 < self.start.sorts,
+            Head::Symbol(symbol) => symbol.0 < self.start.symbols,
+            Head::Axiom(global) => global.0 < self.start.globals,
+        }
+    }
+
+    /// The place of a declaration among the module's own of its kind.
+    pub(super) fn position(&self, head: Head) -> Option<usize> {
+        let (id, start, count) = match head {
+            Head::Sort(sort) => (sort.0, self.start.sorts, self.size.sorts),
+            Head::Symbol(symbol) => return self.symbols.binary_search(&symbol).ok(),
+            Head::Axiom(global) => (global.0, self.start.globals, self.size.globals),
+        };
+        id.checked_sub(start).filter(|&position| position < count).map(|position| position as usize)
     }
 
     /// All that may need a tag.
@@ -76,4 +97,8 @@ impl Extent {
     pub(crate) fn tags(self) -> u32 {
         Tags::FIXED_FOR_SORT * self.sorts + self.symbols + self.globals
     }
+}
+
+pub(super) fn combine(parts: impl IntoIterator<Item = u128>) -> u128 {
+    XxHash3_128::oneshot(&parts.into_iter().flat_map(u128::to_le_bytes).collect::<Vec<u8>>())
 }
