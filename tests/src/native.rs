@@ -30,6 +30,9 @@ pub fn trials() -> Vec<Trial> {
     let tests: [(&str, fn() -> Tested); _] = [
         ("many-additions-in-one-goal", many_additions),
         ("large-left-side", large_left_side),
+        ("many-parameters", many_parameters),
+        ("large-frames", large_frames),
+        ("names-in-a-library", names_in_a_library),
         ("no-executable-memory", no_executable_memory),
         ("no-count-wraps", no_count_wraps),
         ("abandoned-attempts-in-an-executable", abandoned_attempts),
@@ -67,6 +70,58 @@ fn large_left_side() -> Tested {
     let refusal = "error[limit]: a pattern of `f` has more than 20000 nodes, so only `--engine interp` can run it";
     run("native")?.expect(3, "", refusal)?;
     run("auto")?.expect(0, "c(z)\n", "")
+}
+
+/// `name` passes its `count` arguments on to `callee`, and that result to `s`.
+fn wide(name: &str, count: usize, callee: Option<&str>) -> String {
+    let variables = (0..count).map(|n| format!("x{n}")).collect::<Vec<String>>().join(", ");
+    let right = callee.map_or("x0".into(), |callee| format!("s({callee}({variables}))"));
+    format!("fun {name}({}) : nat | {name}({variables}) => {right}\n", vec!["nat"; count].join(", "))
+}
+
+fn many_parameters() -> Tested {
+    let call = format!("f({})", vec!["30001"; 8300].join(", "));
+    let text = format!("{}eval odd({call}, false)", wide("f", 8300, None));
+    script(&text, "cac run a.cac --engine native")?.expect(3, "", "`f` has more than 8191 parameters")?;
+    script(&text, "cac run a.cac")?.expect(0, "true\n", "")
+}
+
+/// A short chain of calls needs no test of the stack, unless its frames are large.
+fn large_frames() -> Tested {
+    let tests_the_stack = |count| {
+        let text = [wide("f", count, None), wide("g", count, Some("f")), wide("h", count, Some("g"))].concat();
+        script(&text, "cac explain a.cac h --no-opt inline --show cranelift | grep -c get_stack_pointer")
+    };
+    tests_the_stack(50)?.expect(1, "0\n", "")?;
+    tests_the_stack(4500)?.expect(0, "2\n", "")
+}
+
+/// The instances of a symbol share a name, so they get numbers, which those of a library may have already.
+fn names_in_a_library() -> Tested {
+    let values = ["nil", "box(0)", "0"];
+    let call = |n: usize| format!("cons(f(m, {}, {}, {}), ", values[n / 9], values[n / 3 % 3], values[n % 3]);
+    let calls = format!("{}nil{}", (0..27).map(call).collect::<String>(), ")".repeat(27));
+    let rules = |name| {
+        format!(
+            "fun f[a, b, c](l, a, b, c) : nat | f(nil, x, y, z) => 0 | f(cons(h, t), x, y, z) => s(f(t, x, y, z))
+             fun {name}(l) : l | {name}(nil) => nil | {name}(cons(h, m)) => cons(s(len({calls})), {name}(m))\n"
+        )
+    };
+    let sorts = "sort nat := 0 | s(nat)\nsort box := box(nat)\nsort l := nil | cons(nat, l)
+                 fun len(l) : nat | len(nil) => 0 | len(cons(h, t)) => s(len(t))\n";
+    let main = format!("import lib\n{}eval g([1, 2])\neval own([1, 2])", rules("own"));
+    for padding in [0, 5, 10] {
+        let others: String = (0..padding).map(|n| format!("fun p{n}(l) : nat | p{n}(x) => {n}\n")).collect();
+        let folder =
+            harness::folder(&[("lib.cac", format!("{others}{sorts}{}", rules("g"))), ("main.cac", main.clone())])?;
+        let script = "cac build lib.cac --emit obj && cac run main.cac -j 1 --engine native --link lib.o";
+        harness::run(&mut harness::shell(folder.path(), script))?.expect(
+            0,
+            &"cons(28, cons(28, nil))\n".repeat(2),
+            "",
+        )?;
+    }
+    Ok(())
 }
 
 fn no_executable_memory() -> Tested {

@@ -133,8 +133,11 @@ impl<M: Module> Emitter<M> {
             Item::Free => "free[runtime]".into(),
             _ => "service[runtime]".into(),
         };
-        let name = name.replace(char::is_control, "?");
-        if self.module.get_name(&name).is_none() { name } else { format!("{name}[{}]", self.declared.len()) }
+        let mut name = name.replace(char::is_control, "?");
+        while self.module.get_name(&name).is_some() {
+            name = format!("{name}[{}]", self.declared.len());
+        }
+        name
     }
 
     pub fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {

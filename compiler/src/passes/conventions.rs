@@ -4,7 +4,7 @@ use super::context::Context;
 use super::pipeline::{apply, optimised};
 use super::tails::Group;
 use super::{borrow, count, flatten, peel, tails};
-use crate::ir::{Block, Convention, End, FnId, Function, Instance, Linked, Op, Source, Stage, Unit};
+use crate::ir::{Block, Convention, Declaration, End, FnId, Function, Instance, Linked, Op, Source, Stage, Unit};
 use crate::options::{Pass, PurePass};
 use cac_runtime::control::Stop;
 use cac_runtime::program::Entry;
@@ -16,6 +16,8 @@ use std::time::Instant;
 /// Each member of a merged group may hold a copy of all the others. These bound their number and their total size.
 const MOST_MERGED: usize = 6;
 const LARGEST_MERGE: usize = 400;
+/// On x86-64, a return can pop less than 64 KiB of arguments.
+const MOST_PARAMETERS: usize = 8191;
 
 /// Settles the convention of a function and of all that it calls.
 pub fn convention(source: &mut dyn Source, id: FnId) -> Result<&Convention, Stop> {
@@ -71,6 +73,10 @@ fn unsettled_groups(source: &mut dyn Source, root: FnId) -> Result<Vec<Vec<FnId>
 fn settle(source: &mut dyn Source, members: &[FnId]) -> Result<(), Stop> {
     let mut functions = Vec::new();
     for &id in members {
+        let Declaration { name, params, .. } = &source.unit()[id];
+        if params.len() > MOST_PARAMETERS {
+            return Err(Stop::NoCode(format!("`{name}` has more than {MOST_PARAMETERS} parameters")));
+        }
         functions.push(optimised(source, id)?.expect("no optimisation is under way").function.clone());
     }
     let size: usize = functions.iter().map(|function| function.body.size()).sum();
@@ -126,9 +132,11 @@ fn is_open_ended(unit: &Unit, function: &Function) -> bool {
     found
 }
 
+/// A large frame counts as several calls, so that the bound holds for the stack too.
 fn bound_on_calls(unit: &Unit, function: &Function) -> Option<u32> {
     const SMALL: u32 = 200;
-    let mut total = Some(0);
+    const VARIABLES_FOR_A_CALL: usize = 64;
+    let mut total = Some((function.vars.count() / VARIABLES_FOR_A_CALL) as u32).filter(|&total| total <= SMALL);
     function.body.each_op(&mut |op, _| {
         let own = match op {
             Op::Call(callee) => unit[callee].convention.as_ref().and_then(|callee| Some(1 + callee.calls?)),
