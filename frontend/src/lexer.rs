@@ -1,6 +1,6 @@
 //! The tokens of a `.cac` file, one at a time.
 
-use unicode_ident::{is_xid_continue, is_xid_start};
+use crate::characters::{continues_identifier, starts_identifier};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Token {
@@ -239,14 +239,14 @@ impl<'a> Lexer<'a> {
 }
 
 fn starts_name(c: char) -> bool {
-    c == '_' || (is_xid_start(c) && c != 'λ' && c != 'Π')
+    c == '_' || (starts_identifier(c) && c != 'λ' && c != 'Π')
 }
 
 fn continues_name(c: char) -> bool {
     if c.is_ascii() {
         c.is_ascii_alphanumeric() || c == '_' || c == '\''
     } else {
-        (is_xid_continue(c) || matches!(c, '₀'..='₉')) && c != 'λ' && c != 'Π'
+        (continues_identifier(c) || matches!(c, '₀'..='₉')) && c != 'λ' && c != 'Π'
     }
 }
 

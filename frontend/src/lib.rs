@@ -4,6 +4,7 @@
 
 pub mod alignment;
 pub mod ari;
+mod characters;
 pub mod diagnostic;
 mod lexer;
 mod parser;

@@ -5,7 +5,7 @@ mod term;
 
 use crate::lexer::{Kind, Lexer, Token};
 use crate::syntax::{Binder, Declaration, Expr, ExprId, Exprs, File, Name, Word};
-use crate::{Code, Diagnostic, FileId, Span};
+use crate::{Code, Diagnostic, FileId, Span, characters};
 use std::borrow::Cow;
 use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
@@ -201,6 +201,9 @@ impl<'a> Parser<'a> {
             Kind::UnclosedComment => error(span, "this comment is never closed by `-/`".into()),
             Kind::Stray if text.starts_with(|c: char| c.is_ascii_digit()) => {
                 error(span, format!("`{text}` is neither a numeral nor a name"))
+            }
+            Kind::Stray if let Some(character) = characters::name_invisible(&text) => {
+                error(span, format!("{character} may stand only in a comment"))
             }
             Kind::Stray => error(span, format!("unexpected character `{}`", text.escape_debug())),
             Kind::Type | Kind::Forall | Kind::Let | Kind::In | Kind::Status => {

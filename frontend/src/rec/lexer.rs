@@ -114,7 +114,7 @@ fn word(text: &str) -> (Token, usize) {
         match bytes[length..] {
             [b'-', next, ..] if length > 0 && IN_NAME[next as usize] => length += 1,
             [0x80..=0xFF, ..] => match text[length..].chars().next() {
-                Some(letter) if unicode_ident::is_xid_continue(letter) => length += letter.len_utf8(),
+                Some(letter) if crate::characters::continues_identifier(letter) => length += letter.len_utf8(),
                 _ => break,
             },
             _ => break,

@@ -220,6 +220,7 @@ impl<'a> Parser<'a> {
         let spelling = self.lexer.spelling();
         let found = match self.lexer.token {
             Token::End => "the end of the input".to_owned(),
+            Token::Stray if let Some(character) = crate::characters::name_invisible(spelling) => character,
             Token::Stray => format!("`{}`", spelling.escape_debug()),
             _ => format!("`{}`", &spelling[..spelling.floor_char_boundary(80)]),
         };
