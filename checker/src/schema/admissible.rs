@@ -7,6 +7,7 @@ use super::rule::{FlatRule, Head};
 use super::{misspelling, types};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::catalog::Type;
+use rustc_hash::FxHashMap;
 
 /// What the surroundings of a subterm of the left side tell of its type.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,11 +25,7 @@ pub fn check(rule: &FlatRule) -> Result<(), Diagnostic> {
 
 fn forces_types(rule: &FlatRule) -> Result<(), Diagnostic> {
     let fault = |message: String| Diagnostic::error(Code::Rule, rule.source.span, message);
-    let mut forced = vec![false; rule.source.variables.len()];
-    let mut places = places(rule, &mut forced);
-    if places.contains(&Place::Unknown) {
-        places = self::places(rule, &mut forced);
-    }
+    let Forcing { places, forced, .. } = Forcing::least(rule);
     let (left, right) = (rule.occurrences(rule.patterns()), rule.occurrences(rule.results()));
     if let Some(variable) = (0..forced.len()).find(|&variable| right[variable] > 0 && !forced[variable]) {
         let name = rule.variable_name(variable);
@@ -62,29 +59,75 @@ fn forces_types(rule: &FlatRule) -> Result<(), Diagnostic> {
     Ok(())
 }
 
-/// The place of each node of the left side. It marks the variables that stand in a forced place.
-fn places(rule: &FlatRule, forced: &mut [bool]) -> Vec<Place> {
-    let mut places = vec![Place::Forced; rule.right()];
-    for node in rule.patterns() {
-        match rule.head(node) {
-            Head::Variable(variable) => forced[*variable] |= places[node] == Place::Forced,
-            Head::Apply if *rule.head(node - 1) != Head::Apply => {
-                let head = rule.spine_head(node);
-                let (of_head, of_arguments) = match rule.head(head) {
-                    Head::Variable(variable) if forced[*variable] => (Place::Argument, Place::Argument),
-                    Head::Bound(_) => (Place::Forced, Place::Forced),
-                    Head::Call(_, types) if types.is_empty() => (Place::Forced, Place::Forced),
-                    _ => (Place::Unknown, Place::Unknown),
-                };
-                for part in rule.roots(head..rule.nodes[node].end) {
-                    places[part] = if part == head { of_head } else { of_arguments };
-                }
+/// What a left side forces. It is a least fixed point, so no type is forced by way of itself: in `f(k c(k, x))`, the
+/// type of `k` would give the instance of `c[t]`, and only that instance would give the type of `k`.
+struct Forcing<'a> {
+    rule: &'a FlatRule<'a>,
+    /// For each node of the left side.
+    places: Vec<Place>,
+    /// For each variable, whether it stands in a forced place.
+    forced: Vec<bool>,
+    /// The nodes whose place is known, and whose consequences are not yet drawn.
+    pending: Vec<usize>,
+}
+
+impl<'a> Forcing<'a> {
+    fn least(rule: &'a FlatRule<'a>) -> Forcing<'a> {
+        let (places, forced) = (vec![Place::Unknown; rule.right()], vec![false; rule.source.variables.len()]);
+        let mut forcing = Forcing { rule, places, forced, pending: Vec::new() };
+        // The applications that wait for the type of their head: by rule variable, and by the node of the binder.
+        let mut of_variable = vec![Vec::new(); forcing.forced.len()];
+        let mut of_binder = FxHashMap::<usize, Vec<usize>>::default();
+        let mut binders = Vec::<usize>::new();
+        forcing.settle(rule.children(0), Place::Forced);
+        for node in rule.patterns() {
+            while binders.pop_if(|binder| rule.nodes[*binder].end <= node).is_some() {}
+            match rule.head(node) {
+                Head::Lambda(_) => binders.push(node),
+                Head::Call(_, types) if types.is_empty() => forcing.settle(rule.children(node), Place::Forced),
+                Head::Apply if *rule.head(node - 1) != Head::Apply => match rule.head(rule.spine_head(node)) {
+                    Head::Variable(variable) => of_variable[*variable].push(node),
+                    Head::Bound(index) => {
+                        of_binder.entry(binders[binders.len() - 1 - *index as usize]).or_default().push(node);
+                    }
+                    Head::Call(_, types) if types.is_empty() => forcing.settle_parts(&[node], Place::Forced),
+                    _ => {}
+                },
+                _ => {}
             }
-            // A symbol or a binder forces the types below it, or else `check` refuses it.
-            _ => {}
+        }
+        while let Some(node) = forcing.pending.pop() {
+            match rule.head(node) {
+                Head::Variable(variable) if forcing.places[node] == Place::Forced => {
+                    forcing.forced[*variable] = true;
+                    forcing.settle_parts(&std::mem::take(&mut of_variable[*variable]), Place::Argument);
+                }
+                Head::Lambda(_) => {
+                    forcing.settle(rule.children(node), Place::Forced);
+                    forcing.settle_parts(&of_binder.remove(&node).unwrap_or_default(), Place::Forced);
+                }
+                // Its output type gives its parameters, or else `check` refuses it.
+                Head::Call(_, types) if !types.is_empty() => forcing.settle(rule.children(node), Place::Forced),
+                _ => {}
+            }
+        }
+        forcing
+    }
+
+    fn settle(&mut self, nodes: impl Iterator<Item = usize>, place: Place) {
+        for node in nodes {
+            self.places[node] = place;
+            self.pending.push(node);
         }
     }
-    places
+
+    /// Settles the head and the arguments of each application.
+    fn settle_parts(&mut self, applications: &[usize], place: Place) {
+        let rule = self.rule;
+        for &node in applications {
+            self.settle(rule.roots(rule.spine_head(node)..rule.nodes[node].end), place);
+        }
+    }
 }
 
 /// A parameter of the symbol called at `node` that its output type does not mention.
