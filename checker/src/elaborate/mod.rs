@@ -15,6 +15,7 @@ mod item;
 mod literal;
 mod message;
 mod names;
+mod operands;
 mod operators;
 mod recent;
 mod rule;

@@ -2,6 +2,7 @@
 
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
+use super::operands::Outline;
 use super::scope::{Distance, Operator, Overload, describe, overload};
 use super::solver::Shape;
 use cac_frontend::syntax::{Expr, ExprId, Exprs};
@@ -91,7 +92,8 @@ impl<'a> Elaborator<'a> {
 
     /// What an operator stands for here. An operand that was elaborated to find out is replaced.
     pub fn target(&mut self, operator: ExprId, operands: &mut [Operand; 2], expect: Expect) -> Elaborating<Head> {
-        let (signature, mut candidates) = (self.signature, self.candidates(operator));
+        let (signature, mut candidates) = (self.signature, self.unhidden(operator, expect));
+        let (nearest, written) = (candidates[0], *operands);
         let kind = |&(candidate, _): &(Operator, Distance)| overload(signature, candidate.target);
         let narrow = |candidates: &mut Vec<_>, wanted: &dyn Fn(Overload) -> bool| {
             let found = candidates.iter().any(|candidate| wanted(kind(candidate)));
@@ -118,8 +120,84 @@ impl<'a> Elaborator<'a> {
             [(first, nearest), (second, distance), ..] if distance == nearest => {
                 Err(self.ambiguous(operator, first, second))
             }
-            _ => Ok(candidates[0].0.target),
+            _ => {
+                self.warn_of_rival(operator, candidates[0], expect);
+                // The sort of numerals is the usual guess, so it may lead to a direct import.
+                let is_usual = candidates[0].1 == Distance::Direct && kind(&candidates[0]) != Overload::General;
+                if nearest.1 < candidates[0].1 && !is_usual && self.show_nothing(written, *operands) {
+                    self.warn_of_guess(operator, candidates[0].0, nearest.0);
+                }
+                Ok(candidates[0].0.target)
+            }
         }
+    }
+
+    /// Whether both operands were elaborated to choose a target, and neither has a type or is a numeral.
+    fn show_nothing(&mut self, written: [Operand; 2], prepared: [Operand; 2]) -> bool {
+        written.into_iter().zip(prepared).all(|pair| match pair {
+            (Operand::Expr(expr), _) if matches!(self.file[expr], Expr::Numeral(_)) => false,
+            (_, Operand::Ready(position)) => {
+                let ty = self.ready[position as usize].0.ty;
+                matches!(self.solver.head_normal(ty), (Shape::Meta(..), _))
+            }
+            _ => false,
+        })
+    }
+
+    fn warn_of_guess(&mut self, operator: ExprId, chosen: Operator, nearer: Operator) {
+        let [a, b] = [chosen, nearer].map(|candidate| describe(self.signature, candidate.target).0);
+        let name = self.spelling(operator);
+        let message =
+            format!("the operands have no type yet, so `{name}` stands for `{a}`, and not for the nearer `{b}`");
+        let warning = Diagnostic::warning(Code::Scope, self.file.span(operator), message)
+            .label(chosen.span, "this one is taken")
+            .label(nearer.span, "this one is nearer")
+            .note("state the type of an operand");
+        self.shared.warn(warning);
+    }
+
+    /// The targets of an operator, but for those that a nearer one could stand in for.
+    fn unhidden(&mut self, operator: ExprId, expect: Expect) -> Vec<(Operator, Distance)> {
+        let mut candidates = self.candidates(operator);
+        // The nearest come first, so all that could hide a target stand before it.
+        for position in (1..candidates.len()).rev() {
+            let (far, distance) = candidates[position];
+            let mut nearer = candidates.iter().take_while(|(_, other)| *other < distance);
+            if nearer.any(|&(near, _)| self.stands_in(near, far, expect)) {
+                candidates.remove(position);
+            }
+        }
+        candidates
+    }
+
+    /// Whether `one` takes the operands of `other`, and may give what is expected.
+    fn stands_in(&mut self, one: Operator, other: Operator, expect: Expect) -> bool {
+        one.operands.covers(other.operands)
+            && one.operands.result.may_be(match expect {
+                Expect::Anything => Outline::Open,
+                Expect::Classifier => Outline::Star,
+                Expect::Of(ty) => Outline::of(&mut self.solver, ty),
+            })
+    }
+
+    /// Warns if another import, as near as that of the chosen target, has one that could stand in for it.
+    fn warn_of_rival(&mut self, operator: ExprId, (chosen, distance): (Operator, Distance), expect: Expect) {
+        if distance == Distance::Own {
+            return;
+        }
+        let (scope, name) = (self.scope, self.spelling(operator));
+        let rival = scope.declarations(name).find(|&(other, as_near)| {
+            let is_apart = other.target != chosen.target && other.span.file != chosen.span.file;
+            as_near == distance && is_apart && self.stands_in(other, chosen, expect)
+        });
+        let Some((rival, _)) = rival else { return };
+        let [a, b] = [chosen, rival].map(|candidate| describe(self.signature, candidate.target).0);
+        let message = format!("`{name}` stands for `{a}` here, though another import makes it `{b}`");
+        let warning = Diagnostic::warning(Code::Scope, self.file.span(operator), message)
+            .label(chosen.span, "this one is taken")
+            .label(rival.span, "this one fits too")
+            .note(format!("to choose, declare `{name}` in this file"));
+        self.shared.warn(warning);
     }
 
     /// The sort of the left operand, if all the targets are symbols and one alone has the expected output.

@@ -1,5 +1,6 @@
 //! The names that a module sees: its own, then those of its imports, then those of their imports.
 
+use super::operands::Operands;
 use crate::Signature;
 use cac_frontend::Span;
 use cac_frontend::syntax::Import;
@@ -45,6 +46,7 @@ pub(super) struct Meaning {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Operator {
     pub target: Head,
+    pub operands: Operands,
     pub fixity: Fixity,
     pub span: Span,
 }
@@ -122,12 +124,16 @@ impl Scope {
         found
     }
 
-    /// Every declaration of an operator, the nearest first.
+    /// Every declaration of an operator.
+    pub(super) fn declarations(&self, name: &str) -> impl Iterator<Item = (Operator, Distance)> {
+        self.tables().flat_map(move |(table, distance, _)| {
+            table.operators.get(name).into_iter().flatten().map(move |&operator| (operator, distance))
+        })
+    }
+
+    /// The nearest declaration of each target of an operator, the nearest first.
     pub(super) fn operators(&self, name: &str) -> Vec<(Operator, Distance)> {
-        let mut found = Vec::new();
-        for (table, distance, _) in self.tables() {
-            found.extend(table.operators.get(name).into_iter().flatten().map(|&operator| (operator, distance)));
-        }
+        let mut found: Vec<_> = self.declarations(name).collect();
         found.sort_by_key(|&(_, distance)| distance);
         let mut seen = FxHashSet::default();
         found.retain(|(operator, _)| seen.insert(operator.target));
@@ -193,17 +199,23 @@ impl Scope {
     /// Stops printing with an operator each target that the operator would not read back as.
     pub(super) fn drop_hidden_operators(&self, signature: &mut Signature) {
         for name in self.tables().flat_map(|(table, ..)| table.operators.keys()) {
-            let operators = self.operators(name);
-            for &(operator, distance) in &operators {
-                let rivals = |&(other, nearer): &(Operator, Distance)| {
-                    let alike = overload(signature, other.target) == overload(signature, operator.target);
-                    other != operator && nearer <= distance && (alike || other.fixity != operator.fixity)
-                };
-                if operators.iter().any(rivals)
-                    && let Some(notation) = signature.notations.get_mut(&operator.target)
-                {
-                    notation.infix.take_if(|(spelling, _)| **spelling == **name);
-                }
+            self.drop_hidden_targets(signature, name);
+        }
+    }
+
+    /// The same, for one operator.
+    pub(super) fn drop_hidden_targets(&self, signature: &mut Signature, name: &str) {
+        let operators = self.operators(name);
+        for &(operator, distance) in &operators {
+            let rivals = |&(other, nearer): &(Operator, Distance)| {
+                let alike = overload(signature, other.target) == overload(signature, operator.target);
+                other != operator && nearer <= distance && (alike || other.fixity != operator.fixity)
+                    || nearer < distance && other.operands.covers(operator.operands)
+            };
+            if operators.iter().any(rivals)
+                && let Some(notation) = signature.notations.get_mut(&operator.target)
+            {
+                notation.infix.take_if(|(spelling, _)| spelling == name);
             }
         }
     }

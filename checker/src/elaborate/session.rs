@@ -2,6 +2,7 @@
 
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Proposal};
 use super::item::{rejection, stopped};
+use super::operands::Operands;
 use super::recent::Recent;
 use super::scope::{Found, Operator, describe, overload};
 use super::solver::LocalId;
@@ -58,6 +59,16 @@ pub(super) struct Shared {
     /// The normal forms that an engine was asked for.
     pub computed: FxHashMap<Term, Term>,
     pub recent: Recent,
+    /// One for each message, at the first place that is met.
+    warnings: Vec<Diagnostic>,
+}
+
+impl Shared {
+    pub fn warn(&mut self, warning: Diagnostic) {
+        if self.warnings.iter().all(|earlier| earlier.message != warning.message) {
+            self.warnings.push(warning);
+        }
+    }
 }
 
 impl<'a> Session<'a> {
@@ -101,6 +112,7 @@ impl<'a> Session<'a> {
             }
         }
         self.scope.qualify_hidden(self.signature, own.iter().map(|&word| &*file[word]));
+        self.scope.drop_hidden_operators(self.signature);
         for declaration in &file.declarations {
             let Declaration::Infix(infix) = declaration else { continue };
             self.shared.waiting_operators.insert(file[infix.operator.word].clone(), infix.operator.span);
@@ -125,7 +137,7 @@ impl<'a> Session<'a> {
         {
             self.report(Diagnostic::error(Code::Internal, span, "this declaration was not checked"));
         }
-        self.scope.drop_hidden_operators(self.signature);
+        self.output.diagnostics.append(&mut self.shared.warnings);
         let unverified = &self.unverified;
         self.output.items.retain(|item| item.theorem().is_none_or(|theorem| unverified.contains_key(&theorem)));
         self.output.diagnostics.sort_by_key(|diagnostic| diagnostic.labels.first().map(|&(span, _)| span));
@@ -281,8 +293,10 @@ impl<'a> Session<'a> {
             let rule = "the targets of one operator share its fixity, and differ in the sort of the left operand";
             return self.report(declared_twice(spelling, span, rival.span).note(rule));
         }
-        self.scope.add_operator(spelling, Operator { target, fixity: infix.fixity, span });
+        let operands = Operands::of(self.signature, target);
+        self.scope.add_operator(spelling, Operator { target, operands, fixity: infix.fixity, span });
         self.signature.notations.entry(target).or_default().infix = Some((spelling.to_string(), infix.fixity));
+        self.scope.drop_hidden_targets(self.signature, spelling);
     }
 }
 
