@@ -2,11 +2,11 @@
 
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed, WaitingNumeral, error};
-use super::scope::Found;
+use super::scope::{Found, Literal};
 use super::solver::{Env, Shape, Stuck};
 use crate::{Kind, Signature, Term};
 use cac_frontend::syntax::{Exprs, Word};
-use cac_frontend::{Code, Span};
+use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{Head, Numeral, Role, SortId, SymbolId, Type};
 use dashu_int::UBig;
 
@@ -80,12 +80,20 @@ impl Elaborator<'_> {
                 Some((sort, signature.call(*constant, Vec::new(), Vec::new())))
             }
         };
-        let named = || match self.scope.find(digits, |meaning| meaning.term) {
+        let scope = self.scope;
+        let named = || match scope.find(digits, |meaning| meaning.term) {
             Found::One(Head::Symbol(symbol)) if let Role::Constructor(sort) = signature[symbol].role => Some(sort),
             _ => None,
         };
-        let expected = if let Shape::Sort(sort, _) = expected { spell(sort) } else { None };
-        let Some((sort, term)) = expected.or_else(|| spell(self.scope.numeral.or_else(named)?)) else {
+        let expected = match expected {
+            Shape::Sort(sort, _) => spell(sort),
+            _ => {
+                self.warn_of_default(Literal::Numeral, Some(digits), span);
+                None
+            }
+        };
+        let default = || spell(scope.default_sort(Literal::Numeral).or_else(named)?);
+        let Some((sort, term)) = expected.or_else(default) else {
             let message = "a numeral needs a sort such as `sort nat := 0 | s(nat)`, and none is declared";
             return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
         };
@@ -102,9 +110,13 @@ impl Elaborator<'_> {
             Expect::Of(ty) if let (Shape::Sort(sort, _), _) = self.solver.head_normal(ty) => {
                 list_shape(signature, sort)
             }
-            _ => None,
+            _ => {
+                self.warn_of_default(Literal::List, None, span);
+                None
+            }
         };
-        let Some((nil, cons)) = expected.or_else(|| list_shape(signature, self.scope.list?.1)) else {
+        let default = || list_shape(signature, self.scope.default_sort(Literal::List)?);
+        let Some((nil, cons)) = expected.or_else(default) else {
             let message = "a list needs a sort such as `sort list[t] := nil | cons(t, list[t])`, and none is declared";
             return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
         };
@@ -119,5 +131,26 @@ impl Elaborator<'_> {
         let empty = signature.call(nil, types.clone(), Vec::new());
         let term = terms.into_iter().rfold(empty, |rest, first| signature.call(cons, types.clone(), vec![first, rest]));
         self.confirm(outcome, Typed { term, ty }, expect, span)
+    }
+
+    /// The default sort is taken at `span`. That is warned of if only the order of the imports made it the default.
+    pub fn warn_of_default(&mut self, literal: Literal, digits: Option<&str>, span: Span) {
+        let Some(rival) = self.scope.rival_sort(self.signature, literal, digits) else { return };
+        let Some(taken) = self.scope.default_sort(literal) else { return };
+        let (taken, rival) = (&self.signature[taken], &self.signature[rival]);
+        let (what, example) = match literal {
+            Literal::Numeral => ("numerals", format!("(0 : {})", taken.name)),
+            Literal::List if taken.params.is_empty() => ("lists", format!("([] : {})", taken.name)),
+            Literal::List => ("lists", format!("([] : {}[…])", taken.name)),
+        };
+        let message = format!(
+            "nothing gives a sort here, so {what} take the imported `{}`, and not `{}`",
+            taken.name, rival.name
+        );
+        let warning = Diagnostic::warning(Code::Scope, span, message)
+            .label(taken.span, "this sort is declared last")
+            .label(rival.span, "this one fits too")
+            .note(format!("state the sort, as in `{example}`"));
+        self.shared.warn(warning);
     }
 }

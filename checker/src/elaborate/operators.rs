@@ -3,7 +3,7 @@
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
 use super::operands::Outline;
-use super::scope::{Distance, Operator, Overload, describe, overload};
+use super::scope::{Distance, Literal, Operator, Overload, describe, overload};
 use super::solver::Shape;
 use cac_frontend::syntax::{Expr, ExprId, Exprs};
 use cac_frontend::{Code, Diagnostic, Span};
@@ -109,11 +109,14 @@ impl<'a> Elaborator<'a> {
         }
         if candidates.iter().any(|candidate| kind(candidate) != kind(&candidates[0])) {
             let sort = match self.sort_from_result(&candidates, expect) {
-                None => self.sort_from_operands(&candidates, operands)?.or(self.scope.numeral),
+                None => self.sort_from_operands(&candidates, operands)?,
                 sort => sort,
             };
-            if !narrow(&mut candidates, &|kind| Some(kind) == sort.map(Overload::On)) {
+            let wanted = sort.or(self.scope.default_sort(Literal::Numeral)).map(Overload::On);
+            if !narrow(&mut candidates, &|kind| Some(kind) == wanted) {
                 narrow(&mut candidates, &|kind| kind == Overload::General);
+            } else if sort.is_none() {
+                self.warn_of_default(Literal::Numeral, None, self.file.span(operator));
             }
         }
         match candidates[..] {

@@ -13,10 +13,23 @@ use std::sync::Arc;
 pub struct Scope {
     own: Arc<Table>,
     imports: Vec<Module>,
-    /// The sort of a numeral whose type nothing gives.
-    pub(super) numeral: Option<SortId>,
-    /// The same for a list literal, after whether it has parameters: one that has is preferred.
-    pub(super) list: Option<(bool, SortId)>,
+    /// Among the sorts of all these modules.
+    defaults: Defaults,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Literal {
+    Numeral,
+    List,
+}
+
+/// For each [`Literal`], the sort that it takes when nothing gives one. The greatest is preferred.
+type Defaults = [Option<Preference>; 2];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Preference {
+    has_params: bool,
+    sort: SortId,
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +45,7 @@ struct Module {
 struct Table {
     names: FxHashMap<Arc<str>, Meaning>,
     operators: FxHashMap<Arc<str>, Vec<Operator>>,
+    defaults: Defaults,
 }
 
 /// What one module declares under one name. A sort may share its name with a symbol.
@@ -76,8 +90,38 @@ impl Scope {
         for inner in module.imports.iter().filter(|inner| known.insert(Arc::as_ptr(&inner.table))) {
             self.imports.push(Module { alias: None, direct: false, ..inner.clone() });
         }
-        self.numeral = self.numeral.max(module.numeral);
-        self.list = self.list.max(module.list);
+        self.defaults = std::array::from_fn(|literal| self.defaults[literal].max(module.defaults[literal]));
+    }
+
+    /// Notes a sort of this module whose values a literal can spell.
+    pub(super) fn add_literal_sort(&mut self, literal: Literal, sort: SortId, has_params: bool) {
+        for defaults in [&mut self.defaults, &mut Arc::make_mut(&mut self.own).defaults] {
+            defaults[literal as usize] = defaults[literal as usize].max(Some(Preference { has_params, sort }));
+        }
+    }
+
+    /// The sort of a literal whose type nothing gives.
+    pub(super) fn default_sort(&self, literal: Literal) -> Option<SortId> {
+        self.defaults[literal as usize].map(|default| default.sort)
+    }
+
+    /// A sort that fits a literal as well as an imported default does, from another module that is at least as near.
+    ///
+    /// A constant named `digits` counts too, if it is nearer than an indirect import.
+    pub(super) fn rival_sort(&self, signature: &Signature, literal: Literal, digits: Option<&str>) -> Option<SortId> {
+        let default = self.defaults[literal as usize]?;
+        let offers = || self.tables().filter_map(|(table, at, _)| Some((table.defaults[literal as usize]?, at)));
+        let distance = offers().filter(|&(offer, _)| offer == default).map(|(_, at)| at).min()?;
+        let rivals = offers()
+            .filter(|&(offer, at)| offer != default && offer.has_params == default.has_params && at <= distance);
+        let constant = || {
+            let nearer = self.tables().filter(|&(_, at, _)| distance == Distance::Indirect && at < distance);
+            match nearer.filter_map(|(table, ..)| table.names.get(digits?)?.term).next()? {
+                Head::Symbol(symbol) if let Role::Constructor(sort) = signature[symbol].role => Some(sort),
+                _ => None,
+            }
+        };
+        rivals.min_by_key(|&(_, at)| at).map(|(offer, _)| offer.sort).or_else(constant)
     }
 
     /// Every name that can be written without a qualifier, in alphabetical order.

@@ -4,7 +4,7 @@ use super::elaborator::{Elaborating, Failure, Operand, error};
 use super::item::rejection;
 use super::literal::{list_shape, peano_shape};
 use super::names::eliminator_name;
-use super::scope::Found;
+use super::scope::{Found, Literal};
 use super::session::{Session, declared_twice};
 use super::{Occurrence, fallback};
 use crate::kernel::eliminator;
@@ -72,9 +72,12 @@ impl Session<'_> {
             }
             let numeral = peano_shape(self.signature, id);
             self.signature[id].profile.numeral = numeral;
-            self.scope.numeral = numeral.filter(|numeral| numeral.decimal).map(|_| id).or(self.scope.numeral);
-            self.scope.list =
-                list_shape(self.signature, id).map(|_| (!sort.params.is_empty(), id)).max(self.scope.list);
+            if numeral.is_some_and(|numeral| numeral.decimal) {
+                self.scope.add_literal_sort(Literal::Numeral, id, false);
+            }
+            if list_shape(self.signature, id).is_some() {
+                self.scope.add_literal_sort(Literal::List, id, !sort.params.is_empty());
+            }
         }
         let new: Vec<_> = sorts.iter().map(|&(id, _)| id).collect();
         let diagnostics = validate::sorts(self.signature, &new, self.shared.options.strict);
