@@ -3,7 +3,7 @@
 use crate::kernel::engine::Context;
 use crate::kernel::signature::Signature;
 use crate::kernel::term::{Index, Kind, Name, Term};
-use cac_runtime::catalog::SortId;
+use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::form::{Form, FormId, Forms, Variable};
 use cac_runtime::natural::Natural;
@@ -48,9 +48,17 @@ pub fn write(
 }
 
 /// In full and on one line, for a reader that takes a bare numeral at the decimal sort declared last.
+///
+/// With no such sort, a numeral is the name of a constant. That is surely the last one if a single file declares all.
 pub fn style(signature: &Signature) -> Style {
-    let last = signature.sorts.iter().rposition(|sort| sort.numeral.is_some_and(|numeral| numeral.decimal));
-    Style { default_numeral: last.map(|position| SortId(position as u32)), ..Style::default() }
+    let decimal = signature.sorts.iter().rposition(|sort| sort.numeral.is_some_and(|numeral| numeral.decimal));
+    let named = || {
+        let is_numeral = |&symbol: &SymbolId| signature[symbol].name.bytes().all(|byte| byte.is_ascii_digit());
+        let mut sorts = signature.sorts.iter().enumerate().filter(|(_, sort)| sort.constructors.iter().any(is_numeral));
+        let (position, last) = sorts.next_back()?;
+        sorts.all(|(_, sort)| sort.span.file == last.span.file).then_some(position)
+    };
+    Style { default_numeral: decimal.or_else(named).map(|position| SortId(position as u32)), ..Style::default() }
 }
 
 /// A term as forms, with its sharing.

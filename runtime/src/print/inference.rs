@@ -4,7 +4,7 @@
 //! `cons(1, nil)` states nothing. Otherwise the first argument that can tell it does, as in `cons(nil[nat], nil)`.
 //! Only when no argument can does the call itself state its type arguments.
 
-use crate::catalog::{Catalog, SortId, SymbolId, SymbolProfile, Type};
+use crate::catalog::{Catalog, Role, SortId, SymbolId, SymbolProfile, Type};
 use crate::form::{Form, FormId, Forms};
 
 /// What a reader knows of the type of a term.
@@ -33,7 +33,7 @@ impl<'a> Inference<'a> {
         let mut inference = Inference { catalog, default_numeral, evident: Vec::new() };
         for id in 0..root.map_or(0, |root| root.0 + 1) {
             let evident = match &forms[FormId(id)] {
-                Form::Numeral(sort, _) => !inference.states_sort(*sort, Expected::Unknown),
+                form if inference.stated_sort(form, Expected::Unknown).is_some() => false,
                 Form::Lambda { body, .. } | Form::Let { body, .. } => inference.evident[body.0 as usize],
                 Form::Call(symbol, parts) => {
                     let symbol = catalog.symbol_profile(*symbol);
@@ -48,11 +48,12 @@ impl<'a> Inference<'a> {
         inference
     }
 
-    /// Whether a numeral is written `(0 : tally)`.
-    pub fn states_sort(&self, sort: SortId, expected: Expected) -> bool {
-        expected != Expected::Known
-            && self.default_numeral != Some(sort)
-            && self.catalog.sort_profile(sort).numeral.is_some_and(|numeral| numeral.decimal)
+    /// The sort that a numeral must state, as in `(0 : tally)`.
+    pub fn stated_sort(&self, form: &Form, expected: Expected) -> Option<SortId> {
+        if expected == Expected::Known {
+            return None;
+        }
+        numeral_sort(form, self.catalog).filter(|&sort| self.default_numeral != Some(sort))
     }
 
     /// Whether a call states its type arguments. What is expected of each argument is added to `plan`.
@@ -88,6 +89,20 @@ impl<'a> Inference<'a> {
         let evident = symbol.inputs.iter().zip(args).filter(|(_, argument)| self.evident[argument.0 as usize]);
         evident.fold(0, |params, (input, _)| params | mentions(input))
     }
+}
+
+/// The sort of a term that is written in digits: a decimal numeral, or a constant that a numeral names.
+pub fn numeral_sort(form: &Form, catalog: &dyn Catalog) -> Option<SortId> {
+    let constant = match *form {
+        Form::Call(symbol, ref parts) if parts.is_empty() => symbol,
+        Form::Numeral(sort, ref number) => {
+            catalog.sort_profile(sort).numeral.filter(|numeral| numeral.decimal || number.to_u64() == Some(0))?.zero
+        }
+        _ => return None,
+    };
+    let constant = catalog.symbol_profile(constant);
+    let Role::Constructor(sort) = constant.role else { return None };
+    constant.name.bytes().all(|byte| byte.is_ascii_digit()).then_some(sort)
 }
 
 fn states_types(symbol: &SymbolProfile, expected: Expected) -> bool {

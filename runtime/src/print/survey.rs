@@ -1,5 +1,6 @@
 //! What the printer must know of a whole term before it starts.
 
+use super::inference::numeral_sort;
 use crate::catalog::Catalog;
 use crate::form::{Form, FormId, Forms, Variable};
 use std::collections::HashSet;
@@ -33,6 +34,9 @@ impl<'a> Survey<'a> {
                 Form::Variable(variable) if bound.contains(&variable) => drop(survey.used.insert(variable)),
                 Form::Variable(variable) => survey.reserved.extend(forms.name(variable)),
                 Form::Global(global) => survey.reserved.extend([catalog.global_profile(global).name.as_str()]),
+                ref form @ Form::Call(..) if let Some(sort) = numeral_sort(form, catalog) => {
+                    survey.reserved.extend([catalog.sort_profile(sort).name.as_str()]);
+                }
                 Form::Call(symbol, _) => survey.reserved.extend([symbol_name(symbol)]),
                 Form::Sort(sort, _) => survey.reserved.extend([catalog.sort_profile(sort).name.as_str()]),
                 Form::Numeral(sort, _) => {

@@ -1,6 +1,6 @@
 //! The syntax of terms. A list of tasks stands for recursion.
 
-use super::inference::{Expected, Inference};
+use super::inference::{Expected, Inference, numeral_sort};
 use super::names::Names;
 use super::notation::{Infix, Notations};
 use super::output::{ELLIPSIS, Mark, Output};
@@ -143,12 +143,18 @@ impl<'a> Printer<'a> {
         if level < item.level {
             self.parenthesis();
         }
+        if self.style.spelling == Spelling::Cac
+            && let Some(sort) = self.inference.stated_sort(form, item.expected)
+        {
+            self.out.text("(");
+            self.tasks.extend([")", &self.catalog.sort_profile(sort).name, " : "].map(Task::Text));
+        }
         match *form {
             Form::Star => self.out.text("Type"),
             Form::Kind => self.out.text("□"),
             Form::Variable(variable) => self.out.text(self.names.get(variable)),
             Form::Global(global) => self.global(global, self.notations.hide_implicit(global, &mut Vec::new())),
-            Form::Numeral(sort, ref number) => self.numeral(sort, number, item.expected)?,
+            Form::Numeral(sort, ref number) => self.numeral(sort, number)?,
             Form::Sort(sort, ref types) => {
                 self.out.text(&self.catalog.sort_profile(sort).name);
                 self.type_arguments(types, item.budget);
@@ -179,7 +185,7 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
-    fn numeral(&mut self, sort: SortId, number: &Natural, expected: Expected) -> Result<(), Stop> {
+    fn numeral(&mut self, sort: SortId, number: &Natural) -> Result<(), Stop> {
         let profile = self.catalog.sort_profile(sort);
         let abbreviated = self.style.budget.is_some();
         if let Some(numeral) =
@@ -199,11 +205,7 @@ impl<'a> Printer<'a> {
             return Ok(());
         }
         let digits = if abbreviated { abbreviate(number) } else { number.decimal(&stack::poll) }?;
-        if self.inference.states_sort(sort, expected) {
-            self.out.text(&format!("({digits} : {})", profile.name));
-        } else {
-            self.out.text(&digits);
-        }
+        self.out.text(&digits);
         Ok(())
     }
 
@@ -261,7 +263,7 @@ impl<'a> Printer<'a> {
         // The sort of the left operand chooses among the targets of the operator.
         let plain_sort = matches!(self.forms[item.form], Form::Call(symbol, _)
             if matches!(&self.catalog.symbol_profile(symbol).inputs[0], Type::Sort(_, types) if types.is_empty()));
-        if plain_sort || matches!(self.forms[infix.operands[0]], Form::Numeral(..)) {
+        if plain_sort || numeral_sort(&self.forms[infix.operands[0]], self.catalog).is_some() {
             self.plan[0] = Expected::Unknown;
         }
         if Level::Operator(infix.fixity.precedence) < item.level {
