@@ -7,7 +7,7 @@ use crate::schema::inhabited::Inhabited;
 use crate::schema::rule::Rules;
 use crate::{Kind, Signature, Term, graph};
 use cac_frontend::{Code, Diagnostic, Span};
-use cac_runtime::catalog::{GlobalId, Role, SymbolId};
+use cac_runtime::catalog::{GlobalId, Head, Role, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
@@ -59,10 +59,15 @@ pub fn of(signature: &Signature, theorems: &[GlobalId], control: &Control) -> Re
 }
 
 /// The error for a theorem that has assumptions, where they are denied.
-pub fn denied(signature: &Signature, theorem: GlobalId, assumptions: &[Assumption]) -> Option<Diagnostic> {
+pub fn denied(
+    signature: &Signature,
+    theorem: GlobalId,
+    assumptions: &[Assumption],
+    describe: impl Fn(Assumption) -> String,
+) -> Option<Diagnostic> {
     const LISTED: usize = 8;
     let listed = assumptions.get(..LISTED).unwrap_or(assumptions);
-    let mut names: Vec<String> = listed.iter().map(|assumption| assumption.describe(signature)).collect();
+    let mut names: Vec<String> = listed.iter().copied().map(describe).collect();
     names.extend((assumptions.len() > LISTED).then(|| format!("{} more", assumptions.len() - LISTED)));
     let message = format!("the theorem `{}` rests on assumptions: {}", signature[theorem].name, names.join(", "));
     let mut error = Diagnostic::error(Code::Assumption, signature[theorem].span, message);
@@ -93,6 +98,16 @@ impl Assumption {
             Assumption::Trusted(symbol) => format!("trusted {}", signature[symbol].name),
             Assumption::NotConfluent(symbol) => format!("not shown confluent {}", signature[symbol].name),
             Assumption::Incomplete(symbol) => format!("incomplete {}", signature[symbol].name),
+        }
+    }
+
+    /// The declaration that it is about, and the name of that.
+    pub fn subject(self, signature: &Signature) -> (Head, &str) {
+        match self {
+            Assumption::Axiom(global) => (Head::Global(global), &signature[global].name),
+            Assumption::Trusted(symbol) | Assumption::NotConfluent(symbol) | Assumption::Incomplete(symbol) => {
+                (Head::Symbol(symbol), &signature[symbol].name)
+            }
         }
     }
 

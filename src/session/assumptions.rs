@@ -30,8 +30,9 @@ impl Session {
         let found = timed(&mut self.times.check, || assumptions::of(signature, &theorems, &self.control));
         let found = theorems.into_iter().zip(found.map_err(|stop| report.stopped(&self.sources, None, &stop))?);
         if self.settings.deny_assumptions {
-            let denied =
-                |(theorem, list): (GlobalId, Arc<[Assumption]>)| assumptions::denied(signature, theorem, &list);
+            let denied = |(theorem, list): (GlobalId, Arc<[Assumption]>)| {
+                assumptions::denied(signature, theorem, &list, |assumption| self.spell_assumption(assumption))
+            };
             work.diagnostics.extend(found.clone().filter_map(denied));
         }
         Ok(found.filter(|_| self.settings.list_assumptions).collect())
@@ -40,9 +41,19 @@ impl Session {
     pub(super) fn list(&self, listing: &Listing, report: &mut Report) -> Result<(), Failure> {
         let signature = &self.declared.signature;
         listing.iter().try_for_each(|(theorem, assumptions)| {
-            let names: Vec<String> = assumptions.iter().map(|assumption| assumption.describe(signature)).collect();
+            let names: Vec<String> = assumptions.iter().map(|&assumption| self.spell_assumption(assumption)).collect();
             let names = if names.is_empty() { "no assumptions".into() } else { names.join(", ") };
             report.line(&format!("{}: {names}", signature[*theorem].name))
         })
+    }
+
+    /// Modules in different folders may have one path. A name that does not lead back to the assumption gets its file.
+    fn spell_assumption(&self, assumption: Assumption) -> String {
+        let signature = &self.declared.signature;
+        let (text, (head, name)) = (assumption.describe(signature), assumption.subject(signature));
+        if self.declared.scope.get(name) == Some(head) {
+            return text;
+        }
+        format!("{text} ({})", self.sources.name(assumption.span(signature).file))
     }
 }
