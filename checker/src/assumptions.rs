@@ -9,6 +9,7 @@ use crate::{Kind, Signature, Term, graph};
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::{GlobalId, Head, Role, SymbolId};
 use cac_runtime::control::{Control, Stop};
+use cac_runtime::stack;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
@@ -73,6 +74,39 @@ pub fn denied(
     let mut error = Diagnostic::error(Code::Assumption, signature[theorem].span, message);
     error.labels.extend(listed.iter().map(|assumption| (assumption.span(signature), assumption.describe(signature))));
     (!assumptions.is_empty()).then_some(error)
+}
+
+/// A warning for each symbol that has arguments to take but no rules, at the first of `theorems` that rests on it.
+///
+/// Such a symbol is an axiom without the keyword, and coverage lets it pass, as a program may want it opaque.
+pub(crate) fn without_rules(signature: &Signature, theorems: &[GlobalId]) -> Result<Vec<Diagnostic>, Stop> {
+    let (mut inhabited, mut opaque) = (Inhabited::new(signature), FxHashSet::default());
+    for (symbol, id) in signature.symbols.iter().zip(0..) {
+        if symbol.role == Role::Function && symbol.rules.is_empty() && inhabited.all(&symbol.inputs)? {
+            opaque.insert(SymbolId(id));
+        }
+    }
+    let (mut seen, mut warnings) = (FxHashSet::default(), Vec::new());
+    for &theorem in theorems {
+        let mut pending = vec![Item::Global(theorem)];
+        while let Some(item) = pending.pop().filter(|_| !opaque.is_empty()) {
+            stack::poll()?;
+            match item {
+                Item::Symbol(symbol) if opaque.remove(&symbol) => {
+                    let (theorem, symbol) = (&signature[theorem], &signature[symbol]);
+                    let message =
+                        format!("the theorem `{}` rests on `{}`, which has no rules", theorem.name, symbol.name);
+                    let warning = Diagnostic::warning(Code::Assumption, theorem.span, message);
+                    let advice =
+                        "a symbol with no rules is assumed to have a value: give it rules, or make it an `axiom`";
+                    warnings.push(warning.label(symbol.span, "declared here").note(advice));
+                }
+                _ if seen.insert(item) => pending.extend(item.uses(signature)),
+                _ => {}
+            }
+        }
+    }
+    Ok(warnings)
 }
 
 /// The symbols that depend on a `trusted` one, or are one.

@@ -6,14 +6,14 @@ use super::item::{Item, Task, verify_global};
 use super::session::Session;
 use super::term::{lambdas, products};
 use crate::kernel::signature::Global;
-use crate::{Term, validate};
+use crate::{Term, assumptions, validate};
 use cac_frontend::Span;
 use cac_frontend::syntax::{self, Declaration, Expr, ExprId};
 use cac_runtime::catalog::{GlobalId, GlobalProfile, Head, Notation};
 
 impl Session<'_> {
     pub fn globals(&mut self) {
-        let file = self.file;
+        let (file, first) = (self.file, self.signature.globals.len() as u32);
         for declaration in &file.declarations {
             match *declaration {
                 Declaration::Global(ref global) => self.global(global),
@@ -32,6 +32,18 @@ impl Session<'_> {
                 }
                 _ => {}
             }
+        }
+        self.warn_of_missing_rules(first);
+    }
+
+    /// Looks at the theorems among the globals from `first` on. After an error, a symbol may have lost its rules.
+    fn warn_of_missing_rules(&mut self, first: u32) {
+        let globals = (first..self.signature.globals.len() as u32).map(GlobalId);
+        let theorems: Vec<GlobalId> = globals.filter(|&global| self.signature[global].is_theorem).collect();
+        if let Some(&theorem) = theorems.first().filter(|_| !self.has_failed()) {
+            let warnings = assumptions::without_rules(self.signature, &theorems).map_err(Into::into);
+            let warnings = self.reported(self.signature[theorem].span, warnings);
+            self.report_all(warnings.unwrap_or_default());
         }
     }
 

@@ -132,9 +132,7 @@ impl<'a> Session<'a> {
 
     pub fn finish(mut self) -> Elaborated {
         // A file must never pass with a part of it unchecked.
-        if let Some(span) =
-            self.skipped.filter(|_| self.errors == 0 && !self.file.has_errors && !self.shared.options.draft)
-        {
+        if let Some(span) = self.skipped.filter(|_| !self.has_failed() && !self.shared.options.draft) {
             self.report(Diagnostic::error(Code::Internal, span, "this declaration was not checked"));
         }
         self.output.diagnostics.append(&mut self.shared.warnings);
@@ -200,6 +198,10 @@ impl<'a> Session<'a> {
         let passed = diagnostics.iter().all(|diagnostic| diagnostic.severity != Severity::Error);
         diagnostics.into_iter().for_each(|diagnostic| self.report(diagnostic));
         passed
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.errors > 0 || self.file.has_errors
     }
 
     /// A limit was reached, or there are too many errors.
