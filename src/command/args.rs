@@ -70,7 +70,10 @@ Examples:
   cac build arith.cac --emit obj --target aarch64-unknown-linux-gnu --depfile arith.d")]
     Build(Box<super::build::Options>),
     /// Run each `eval`, `assert` and theorem on both engines, and print agreement and times
-    #[command(after_help = "Example:\n  cac compare proof.cac --no-opt numerals")]
+    #[command(
+        after_help = "Example:\n  cac compare proof.cac --no-opt numerals",
+        mut_arg("timeout", |arg| arg.help("Stop an engine after this long on one item"))
+    )]
     Compare {
         /// `.cac` or `.rec` files; `-` is standard input
         #[arg(value_name = "FILE", required = true)]

@@ -62,7 +62,7 @@ fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
         }
         Command::Build(options) => limited(&options.loading, console, |control| build::run(&options, control, console)),
         Command::Compare { files, loading, passes } => {
-            limited(&loading, console, |control| compare::run(&files, &loading, &passes, control, console))
+            interruptible(&loading, console, |control| compare::run(&files, &loading, &passes, control, console))
         }
         Command::Repl { files, loading, evaluation } => repl::run(&files, &loading, &evaluation, console),
         Command::Explain { file, symbol, show, passes, loading } => limited(&loading, console, |control| {
@@ -86,9 +86,20 @@ fn limited(
     console: &Console,
     work: impl FnOnce(&Arc<Control>) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
+    interruptible(limits, console, |control| {
+        let _watch = Watch::start(control, console, limits.timeout, watch::exit);
+        work(control)
+    })
+}
+
+/// As [`limited`], but it is for `work` to watch the time.
+fn interruptible(
+    limits: &Loading,
+    console: &Console,
+    work: impl FnOnce(&Arc<Control>) -> Result<(), Failure>,
+) -> Result<(), Failure> {
     let control = Control::new(limits.memory);
     watch::catch_interrupts(&control, console, watch::exit);
-    let _watch = Watch::start(&control, console, limits.timeout, watch::exit);
     stack::deep(&control, || work(&control)).unwrap_or_else(|stop| Err(stopped(&mut console.clone(), &stop)))
 }
 

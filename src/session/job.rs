@@ -88,6 +88,9 @@ impl Job {
 fn stop_behind(error: &Diagnostic) -> Option<Stop> {
     match error.code {
         Code::Limit if error.message.contains(&Stop::Memory.to_string()) => Some(Stop::Memory),
+        Code::Limit if let Some(cause) = error.message.strip_suffix(&Stop::NoCode(String::new()).to_string()) => {
+            Some(Stop::NoCode(cause.into()))
+        }
         Code::Limit => Some(stack::poll().err().unwrap_or_else(|| Stop::Size(error.message.clone()))),
         Code::Internal => Some(Stop::Fault(error.message.clone())),
         _ => None,
