@@ -26,8 +26,10 @@ int mprotect(void *start, size_t size, int protection) {
 }
 ";
 
+type Test = fn() -> Tested;
+
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn() -> Tested); _] = [
+    let tests: [(&str, Test); _] = [
         ("many-additions-in-one-goal", many_additions),
         ("large-left-side", large_left_side),
         ("many-parameters", many_parameters),

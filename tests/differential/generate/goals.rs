@@ -41,6 +41,9 @@ impl Generator {
             self.globals.push(DEPENDENT.into());
             goals.extend([(); 2].map(|()| self.scoped(Self::dependent)));
         }
+        if self.features.polymorphic && self.chance(15) {
+            goals.push(self.phantom_types());
+        }
         if self.features.large {
             goals.push(self.scoped(Self::large));
         }

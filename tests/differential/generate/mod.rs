@@ -6,6 +6,7 @@
 mod arithmetic;
 mod digits;
 mod goals;
+mod idioms;
 mod rules;
 mod terms;
 mod types;

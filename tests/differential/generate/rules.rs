@@ -38,6 +38,8 @@ impl Generator {
                 1..7 => self.table(),
                 7..11 => self.digit_loop(),
                 11..24 => self.group(2),
+                24..27 => self.nested_constructors(),
+                27..30 => self.shared_argument(),
                 _ => self.group(1),
             }
         }
