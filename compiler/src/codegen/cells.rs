@@ -97,12 +97,15 @@ impl<'w, M: Module> Writer<'w, M> {
         count
     }
 
-    /// Adds 1 or -1 to a count, unless it is [`layout::STICKY`].
+    /// Adds 1 or -1 to a count, unless it is [`layout::STICKY`]. A branch costs less than arithmetic would, since the
+    /// new count does not wait for it.
     pub fn set_count(&mut self, cell: Value, count: Value, change: i64) {
-        let undo = if change > 0 { self.ins().sshr_imm_u(count, 31) } else { self.ins().ushr_imm_u(count, 31) };
-        let count = self.ins().iadd(count, undo);
+        let (is_sticky, done) = (self.ins().icmp_imm_s(IntCC::SignedLessThan, count, 0), self.builder.create_block());
+        self.leave_if(is_sticky, done);
         let count = self.ins().iadd_imm_s(count, change);
         self.store(count, cell, 0);
+        self.ins().jump(done, &[]);
+        self.builder.switch_to_block(done);
     }
 
     pub fn branch_on_cell(&mut self, value: Value, cell: Block, other: Block) {
