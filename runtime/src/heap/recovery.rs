@@ -32,6 +32,8 @@ pub(super) struct Journal {
     count: usize,
     /// The size of all that it has been given.
     bytes: usize,
+    /// The part of that which no inner roll-back has been set against.
+    unpaid: usize,
     /// The values that stay even if an attempt is given up.
     kept: Vec<Value>,
 }
@@ -76,11 +78,15 @@ impl Heap {
     /// Ends a nested job, and frees each of its cells that `roots` do not reach. They must be all the references that
     /// outlive it, other than those of the frames below. The room of its new blocks then serves any class or the stack.
     ///
-    /// The job may have rebuilt an older cell around its own, so all that the roots reach is read. If that is more than
-    /// `effort` times what the job was given, it is committed instead. Older counts stay as they are.
+    /// The job may have rebuilt an older cell around its own, so all that the roots reach is read. If that, or the
+    /// journal, is more than `effort` times what is unpaid, it is committed instead. Older counts stay as they are.
     pub fn roll_back_job(&self, roots: impl Iterator<Item = Value>, effort: usize) {
         let mut journal = self.innermost();
-        if let Some(mut references) = references(roots, effort.saturating_mul(journal.bytes.div_ceil(8))) {
+        let most = effort.saturating_mul(journal.unpaid / 8 + 1);
+        if journal.bytes / 8 <= most
+            && let Some(mut references) = references(roots, most)
+        {
+            journal.unpaid = 0;
             self.take_free_cells(&mut journal);
             journal.forget_duplicates();
             journal.each_cell(|cell, _| clear_count(cell));
@@ -127,13 +133,17 @@ impl Heap {
         self.journals.borrow_mut().pop().expect("a journal is open")
     }
 
-    fn join(&self, inner: Journal) {
+    fn join(&self, mut inner: Journal) {
         let mut journals = self.journals.borrow_mut();
         let Some(outer) = journals.last_mut() else {
             return self.turnover.set(self.turnover.get().saturating_add(inner.bytes));
         };
         outer.blocks.extend(inner.blocks);
-        outer.bytes += inner.bytes;
+        (outer.bytes, outer.unpaid) = (outer.bytes + inner.bytes, outer.unpaid + inner.unpaid);
+        // The smaller joins the larger, or deep nesting would copy the same cells at each level.
+        if inner.recycled.len() > outer.recycled.len() {
+            std::mem::swap(&mut inner.recycled, &mut outer.recycled);
+        }
         for (window, bits) in inner.recycled {
             outer.recycled.entry(window).or_default().iter_mut().zip(bits).for_each(|(own, more)| *own |= more);
         }
@@ -159,7 +169,7 @@ impl Heap {
 impl Journal {
     pub fn take_block(&mut self, block: Block) {
         self.blocks.push(block);
-        self.bytes += block.cells().len() * cell_size(block.class);
+        self.grow(block.cells().len() * cell_size(block.class));
     }
 
     /// Cuts a free list after its first few cells, and gives the head of the rest.
@@ -167,12 +177,16 @@ impl Journal {
         let mut last = head;
         for cell in free_list(head).take(self.count.clamp(BATCH.0, BATCH.1)) {
             self.note(cell, class);
-            self.bytes += cell_size(class);
+            self.grow(cell_size(class));
             (self.count, last) = (self.count + 1, cell);
         }
         let rest = free_list(last).nth(1);
         last.set_header(Value::NONE.0);
         rest
+    }
+
+    fn grow(&mut self, bytes: usize) {
+        (self.bytes, self.unpaid) = (self.bytes + bytes, self.unpaid + bytes);
     }
 
     fn note(&mut self, cell: Value, class: usize) {
@@ -291,6 +305,17 @@ mod tests {
         }
         assert!(pairs[1..].iter().all(|pair| pair[0].count() == 1));
         assert_eq!(sizes, [sizes[0]; 3]);
+    }
+
+    #[test]
+    fn a_failure_that_passes_up_through_nested_jobs_is_paid_for_once() {
+        let heap = Heap::new(Control::new(None));
+        heap.release(chain(&heap, 100_000, Value::UNIT));
+        (0..3).for_each(|_| heap.begin());
+        chain(&heap, 100_000, Value::UNIT);
+        let mut reads = 0;
+        (0..3).for_each(|_| heap.roll_back_job([Value::UNIT].into_iter().inspect(|_| reads += 1), 8));
+        assert_eq!((reads, heap.live_cells()), (1, 0));
     }
 
     #[test]
