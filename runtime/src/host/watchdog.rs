@@ -45,6 +45,8 @@ impl Watchdog {
     pub fn revive(&self) -> Result<(), Stop> {
         if self.thread.borrow().generation != fork::generation() {
             self.thread.replace(Thread::start(&self.clock)?);
+            // The job could end before the new thread first looks.
+            fork::delay(|| self.clock.look());
         }
         Ok(())
     }
