@@ -321,6 +321,27 @@ static void garbage_of_a_term(void) {
     rules_context_free(c);
 }
 
+/* ---- Handles that a callback releases ---- */
+
+static int release_once(context c, void *doomed, const value *arguments, value *out) {
+    if (*(value *)doomed)
+        OK(rules_release(c, *(value *)doomed));
+    *(value *)doomed = 0;
+    *out = arguments[0];
+    return RULES_OK;
+}
+
+static void released_while_read(void) {
+    context c = rules_context_new(0, 0);
+    value doomed = 0, stuck, list;
+    OK(rules_call_typed_by(c, closure(c, "nat -> nat", release_once, &doomed), &stuck));
+    OK(rules_argument(c, stuck, 1, &list));
+    REQUIRE(is(c, list, "cons(3, cons(2, cons(1, nil)))"));
+    doomed = stuck;
+    FAILS(rules_argument(c, stuck, 1, &list), RULES_BAD_ARGUMENT, "a value was released, or is not of this context");
+    rules_context_free(c);
+}
+
 int main(int count, char **words) {
     static const struct {
         const char *name;
@@ -337,6 +358,7 @@ int main(int count, char **words) {
         {"lasting-stops", lasting_stops},
         {"garbage-of-calls", garbage_of_calls},
         {"garbage-of-a-term", garbage_of_a_term},
+        {"released-while-read", released_while_read},
     };
     alarm(DEADLINE);
     for (size_t i = 0; count == 2 && i < sizeof tests / sizeof *tests; i++)

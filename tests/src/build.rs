@@ -16,7 +16,7 @@ const KINDS: [(&str, &str, &str); 3] = [
 ];
 
 /// The tests of `tests/embedding/limits.c`.
-const LIMITS: [&str; 11] = [
+const LIMITS: [&str; 12] = [
     "printing",
     "parsing",
     "fork",
@@ -28,6 +28,7 @@ const LIMITS: [&str; 11] = [
     "lasting-stops",
     "garbage-of-calls",
     "garbage-of-a-term",
+    "released-while-read",
 ];
 
 pub fn trials() -> Vec<Trial> {

@@ -67,6 +67,8 @@ impl Context {
             _ => {
                 let types = &value.fields()[..profile.params.len()];
                 let types = self.keeping(&[value], |evaluator| evaluator.read_types(types))?;
+                // A callback may have run, and have released the handle.
+                self.get(handle)?;
                 let types = types.ok_or_else(|| Error::Sort("the argument's type is not algebraic".into()))?;
                 (input.instantiate(&types), profile.params.len() + position)
             }
