@@ -33,6 +33,9 @@ pub fn trials() -> Vec<Trial> {
         ("many-additions-in-one-goal", many_additions),
         ("large-left-side", large_left_side),
         ("many-parameters", many_parameters),
+        ("type-that-doubles", type_that_doubles),
+        ("many-instances", many_instances),
+        ("many-numerals-in-cells", many_numerals_in_cells),
         ("large-frames", large_frames),
         ("names-in-a-library", names_in_a_library),
         ("no-executable-memory", no_executable_memory),
@@ -86,6 +89,46 @@ fn many_parameters() -> Tested {
     let text = format!("{}eval odd({call}, false)", wide("f", 8300, None));
     script(&text, "cac run a.cac --engine native")?.expect(3, "", "`f` has more than 8191 parameters")?;
     script(&text, "cac run a.cac")?.expect(0, "true\n", "")
+}
+
+fn type_that_doubles() -> Tested {
+    let types: String = (1..=60).map(|n| format!("def T{n} : Type := pair[T{0}, T{0}]\n", n - 1)).collect();
+    let text = format!(
+        "sort pair[a, b] := mk(a, b)\nsort option[t] := none | some(t)\ndef T0 : Type := nat\n{types}
+         fun size[t](option[t]) : nat | size(none) => 0 | size(some(_)) => 1
+         def e : option[option[T60]] := some[option[T60]](none[T60])
+         eval size[option[T60]](e)"
+    );
+    script(&text, "cac run a.cac --engine native")?.expect(0, "1\n", "")
+}
+
+/// Each symbol calls the next at two types, so the last could have `2^COUNT` instances.
+fn many_instances() -> Tested {
+    const COUNT: usize = 24;
+    let types = |changed: usize, to: &str| {
+        (0..COUNT).map(|n| if n == changed { to.into() } else { format!("t{n}") }).collect::<Vec<String>>().join(", ")
+    };
+    let all = types(COUNT, "");
+    let mut text = format!("sort box := put(nat)\nfun f{COUNT}[{all}](nat, t0) : t0 | f{COUNT}(n, x) => x\n");
+    for (n, next) in (1..COUNT).map(|n| (n, n + 1)).rev() {
+        let (word, pointer) = (types(n, "nat"), types(n, "box"));
+        text += &format!("fun f{n}[{all}](nat, t0) : t0 | f{n}(0, x) => f{next}[{word}](1, x)\n");
+        text += &format!("  | f{n}(s(n), x) => f{next}[{pointer}](n, x)\n");
+    }
+    for (ty, value) in [("box", "put(4)"), ("nat", "5")] {
+        text += &format!("eval f1[{}](9, {value})\n", vec![ty; COUNT].join(", "));
+    }
+    script(&text, "cac run a.cac --engine native")?.expect(0, "put(4)\n5\n", "")
+}
+
+fn many_numerals_in_cells() -> Tested {
+    let list = |last| format!("[{}{last}]", "256, ".repeat(200));
+    let (pattern, other) = (list(256), list(255));
+    let text = format!(
+        "sort list := nil | cons(nat, list)\nfun f(list) : bool | f({pattern}) => true | f(l) => false
+         eval f({pattern})\neval f({other})"
+    );
+    script(&text, "cac run a.cac --engine native --no-opt numerals")?.expect(0, "true\nfalse\n", "")
 }
 
 /// A short chain of calls needs no test of the stack, unless its frames are large.

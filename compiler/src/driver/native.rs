@@ -40,6 +40,14 @@ pub struct Statistics {
     pub calls: BTreeMap<String, u64>,
 }
 
+/// Where a goal comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Checked,
+    /// The checker may have made it by reduction.
+    Derived,
+}
+
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
         let (linkage, statistics) = Default::default();
@@ -56,7 +64,7 @@ impl Native {
         Native { statistics: Arc::clone(statistics), ..self }
     }
 
-    /// The normal form of `term`, of type `ty`. The variables of the context are the first of the arena.
+    /// The normal form of `term`, which was checked to have type `ty`. The variables of the context are the first of the arena.
     pub fn normal_form(
         &mut self,
         signature: &Signature,
@@ -64,14 +72,7 @@ impl Native {
         term: &Term,
         ty: &Term,
     ) -> Result<(Forms, FormId), Stop> {
-        self.run(signature, |program| {
-            let (context, term, ty) = program.compile(|lowerer| {
-                let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
-                let data = lowerer.repr.is_data_type(ty);
-                Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
-            })?;
-            program.process.machine.normal_form(program, &context, term, ty)
-        })
+        self.run(signature, Origin::Checked, |program| normal_form(program, context, term, ty))
     }
 
     /// Writes the normal form of a closed first-order term in REC spelling, straight from the heap.
@@ -82,7 +83,7 @@ impl Native {
         sort: SortId,
         out: &mut dyn Write,
     ) -> Result<(), Stop> {
-        self.run(signature, |program| {
+        self.run(signature, Origin::Checked, |program| {
             let term = program.compile(|lowerer| Ok(goal(lowerer, term, true)))?;
             program.process.machine.write_rec(program, term, sort, out)
         })
@@ -102,7 +103,12 @@ impl Native {
         self.earlier_batches + self.process.as_ref().map_or(0, |process| process.jit.borrow().batches)
     }
 
-    fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
+    fn run<T>(
+        &mut self,
+        signature: &Signature,
+        origin: Origin,
+        mut goal: impl FnMut(&Running) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
         Tags::suffice(signature)?;
         if let Some(Process { jit, compiler, .. }) = &mut self.process
             && (jit.get_mut().batches >= MOST_BATCHES || !compiler.get_mut().representations.admit(signature))
@@ -114,6 +120,7 @@ impl Native {
             compiler.adopt(signature, &self.linkage);
             Process::new(compiler)
         });
+        process.compiler.get_mut().representations.goal_is_derived = origin == Origin::Derived;
         let result = stack::deep(&self.control, || goal(&Running { process, signature }))?;
         let (compiler, jit) = (process.compiler.get_mut(), process.jit.get_mut());
         report(&self.statistics, signature, std::mem::take(&mut compiler.unit.time), jit.take_calls());
@@ -122,7 +129,7 @@ impl Native {
         if compiler.representations.needs_words && !self.options.runs(Pass::Numerals) {
             self.options.enable(Pass::Numerals);
             self.restart();
-            return self.run(signature, goal);
+            return self.run(signature, origin, goal);
         }
         if jit.is_broken || matches!(result, Err(Stop::Fault(_) | Stop::NoCode(_))) {
             self.restart();
@@ -137,7 +144,7 @@ impl Native {
 
 impl Engine for Native {
     fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop> {
-        let (forms, root) = self.normal_form(signature, context, term, ty)?;
+        let (forms, root) = self.run(signature, Origin::Derived, |program| normal_form(program, context, term, ty))?;
         let variables: Vec<Variable> = (0..context.len() as u32).map(Variable).collect();
         stack::deep(&self.control, || show::from_forms(signature, &forms, root, &variables))?
     }
@@ -146,7 +153,7 @@ impl Engine for Native {
         if left == right {
             return Ok(true);
         }
-        self.run(signature, |program| {
+        self.run(signature, Origin::Derived, |program| {
             let [first, second] = program.compile(|lowerer| {
                 let data = lowerer.repr.is_data(left) || lowerer.repr.is_data(right);
                 Ok([left, right].map(|side| goal(lowerer, side, data)))
@@ -154,6 +161,15 @@ impl Engine for Native {
             program.process.machine.convert(program, left.loose().max(right.loose()) as usize, first, second)
         })
     }
+}
+
+fn normal_form(program: &Running, context: &Context, term: &Term, ty: &Term) -> Result<(Forms, FormId), Stop> {
+    let (context, term, ty) = program.compile(|lowerer| {
+        let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
+        let data = lowerer.repr.is_data_type(ty);
+        Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
+    })?;
+    program.process.machine.normal_form(program, &context, term, ty)
 }
 
 fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> BytecodeId {

@@ -50,7 +50,8 @@ pub enum Mode {
     /// A closed world: no value is stuck, and every numeral fits a word. Types are erased. The code deoptimises when
     /// that stops being true.
     Speculative,
-    /// Nothing, not even that they are well typed.
+    /// Nothing: an ill-typed value cannot corrupt memory. But a numeral does not carry its sort, so a value that was cast
+    /// from one sort of numerals matches the patterns of another.
     General,
 }
 

@@ -10,6 +10,9 @@ use cac_runtime::program::{BytecodeId, Head, Step};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
+/// A symbol with `n` type parameters can have `3^n` instances. Past this many, one function serves the rest.
+const MOST_INSTANCES: usize = 27;
+
 /// A unit, with the signature that it is compiled from.
 pub struct Lowerer<'a> {
     pub signature: &'a Signature,
@@ -25,6 +28,8 @@ pub struct Terms {
     pub(super) lifted: Vec<(Term, Vec<Capture>)>,
     pub(super) functions: FxHashMap<(Term, Vec<Capture>, Mode), FnId>,
     pub(super) polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
+    /// How many specialised functions each symbol has.
+    instances: FxHashMap<SymbolId, usize>,
     constants: FxHashMap<(Term, Mode), BytecodeId>,
     lasting: FxHashMap<BytecodeId, Pending>,
     passing: Vec<(BytecodeId, Pending)>,
@@ -89,6 +94,13 @@ impl Lowerer<'_> {
     pub fn instance(&mut self, symbol: SymbolId, reps: Vec<Rep>, mode: Mode) -> FnId {
         if let Some(id) = self.unit.find(Key::Symbol(symbol, reps.clone()), mode) {
             return id;
+        }
+        if reps.iter().any(|&rep| rep != Rep::Any) {
+            let count = self.terms.instances.entry(symbol).or_default();
+            if *count == MOST_INSTANCES {
+                return self.function(symbol, mode);
+            }
+            *count += 1;
         }
         let declared = &self.signature[symbol];
         let mut params = vec![Rep::Any; if mode == Mode::General { declared.params.len() } else { 0 }];

@@ -10,8 +10,9 @@ use rustc_hash::FxHashMap;
 
 /// Later passes recurse on the depth of a decision tree.
 const LARGEST_LEFT_SIDE: u32 = 20_000;
-/// A numeral that is held in cells is matched cell by cell up to here, and compared as a whole above.
-const LONGEST_CHAIN: u64 = 256;
+/// Numerals that are held in cells are matched cell by cell, up to this many cells in a left side. The rest are
+/// compared as wholes.
+const MOST_NUMERAL_CELLS: u64 = 256;
 
 /// The left sides of one symbol.
 pub struct Patterns {
@@ -25,7 +26,7 @@ pub struct Patterns {
 #[derive(Default)]
 pub struct Left {
     pub tests: Vec<PatternId>,
-    /// Where each variable first occurs, by its de Bruijn index.
+    /// Where each variable is bound, by its de Bruijn index: the first of its occurrences under the fewest binders.
     pub variables: Vec<Option<Place>>,
     pub guards: Vec<Guard>,
     /// It has guards, or the rule has conditions.
@@ -109,7 +110,14 @@ impl Patterns {
             }
             let (first, left) =
                 (patterns.patterns.len(), Left { variables: vec![None; rule.variables.len()], ..Left::default() });
-            let mut reader = Reader { repr, patterns: &mut patterns, left, binders: Vec::new() };
+            let mut reader = Reader {
+                repr,
+                patterns: &mut patterns,
+                left,
+                binders: Vec::new(),
+                depths: FxHashMap::default(),
+                spare_cells: MOST_NUMERAL_CELLS,
+            };
             let arguments = rule.left.iter().enumerate();
             let tests = arguments.filter_map(|(position, term)| reader.read(Path::Argument(position), term)).collect();
             let (left, size) = (reader.left, patterns.patterns.len() - first);
@@ -155,6 +163,9 @@ struct Reader<'a, 's> {
     left: Left,
     /// The places of the variables that abstractions bind, outermost first.
     binders: Vec<Place>,
+    /// Under how many abstractions each variable is bound.
+    depths: FxHashMap<usize, usize>,
+    spare_cells: u64,
 }
 
 impl Reader<'_, '_> {
@@ -168,7 +179,10 @@ impl Reader<'_, '_> {
             }
             Kind::Numeral(sort, number) => match u64::try_from(number) {
                 Ok(count) if self.repr.in_words(*sort) && count < MAX_SMALL => self.numeral(place, count),
-                Ok(count) if !self.repr.in_words(*sort) && count <= LONGEST_CHAIN => self.chain(place, *sort, count),
+                Ok(count) if !self.repr.in_words(*sort) && count <= self.spare_cells => {
+                    self.spare_cells -= count;
+                    self.chain(place, *sort, count)
+                }
                 _ => {
                     self.left.guards.push(Guard::Literal(place, term.clone()));
                     None
@@ -200,9 +214,10 @@ impl Reader<'_, '_> {
             return self.left.guards.push(Guard::Equal(place, self.binders[self.binders.len() - 1 - index]));
         };
         self.left.guards.extend(self.binders.iter().map(|&bound| Guard::Avoids(place, bound)));
-        match self.left.variables[index] {
-            Some(first) => self.left.guards.push(Guard::Equal(first, place)),
-            None => self.left.variables[index] = Some(place),
+        self.left.guards.extend(self.left.variables[index].map(|other| Guard::Equal(other, place)));
+        if self.depths.get(&index).is_none_or(|&depth| self.binders.len() < depth) {
+            self.depths.insert(index, self.binders.len());
+            self.left.variables[index] = Some(place);
         }
     }
 
@@ -223,7 +238,11 @@ impl Reader<'_, '_> {
                 self.numeral(place, count + u64::try_from(number).ok()?)
             }
             Kind::Call { symbol, .. } if self.repr.signature[*symbol].is_constructor() => self.numeral(place, count),
-            Kind::Var(_) | Kind::Numeral(..) => {
+            Kind::Numeral(..) => {
+                self.left.guards.push(Guard::Literal(place, term.clone()));
+                None
+            }
+            Kind::Var(_) => {
                 self.read(Path::Under(place, count), base);
                 self.patterns.add(place, Shape::AtLeast(count), [])
             }

@@ -40,9 +40,11 @@ impl Facts {
         self.offer(op, args, var.into());
     }
 
-    /// Notes that `value` is the result of an operation.
+    /// Notes that `value` is the result of an operation. A fresh variable is never shared.
     pub fn offer(&mut self, op: Op, args: &[Atom], value: Atom) {
-        self.available.insert((op, args.to_vec()), value);
+        if op != Op::Fresh {
+            self.available.insert((op, args.to_vec()), value);
+        }
     }
 
     pub fn learn(&mut self, subject: Atom, fact: Fact) {

@@ -5,7 +5,7 @@
 //! deoptimises: the term starts again in general code. The term must be closed, and its value must be data, which both
 //! modes hold alike.
 
-use super::values::{Confluence, Representation, Traits};
+use super::values::{Casts, Representation, Traits};
 use crate::options::Pass;
 use cac_checker::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId, Type};
@@ -21,13 +21,15 @@ pub struct Survey(FxHashMap<usize, Traits>);
 impl Representation<'_> {
     /// For a closed term of a data type.
     ///
-    /// Rules that are not confluent can cast between computed types, and only general code is safe from that.
+    /// Only a well-typed term suits. Where rules can cast between computed types, that is sure only of a simply typed
+    /// term as it was written: reduction may have put a cast value into a term that the checker derives.
     pub fn suits_speculation(&mut self, term: &Term, survey: &mut Survey) -> Result<bool, Stop> {
         if !self.known.options.runs(Pass::ClosedWorld) {
             return Ok(false);
         }
         let traits = self.traits(term, survey)?;
-        Ok(!traits.open && (!traits.dependent || self.all_confluent()))
+        let as_written = !self.known.goal_is_derived || self.is_named(term);
+        Ok(!traits.open && (!traits.dependent && as_written || !self.can_cast()))
     }
 
     /// Whether the term plainly has a type whose values hold no function and no type.
@@ -62,13 +64,17 @@ impl Representation<'_> {
     }
 
     pub fn is_data_type(&mut self, ty: &Term) -> bool {
-        const LARGEST: u32 = 256;
-        match self.unfold(ty).kind() {
-            Kind::Sort(sort, types) if ty.size() <= LARGEST && stack::guard().is_ok() => {
-                self.is_data_sort(*sort) && types.iter().all(|ty| self.is_data_type(ty))
+        /// Definitions can double the size of a type at each step.
+        const MOST_NODES: usize = 1000;
+        let mut pending = vec![ty];
+        for _ in 0..MOST_NODES {
+            match pending.pop().map(|ty| self.unfold(ty).kind()) {
+                None => return true,
+                Some(Kind::Sort(sort, types)) if self.is_data_sort(*sort) => pending.extend(types.iter()),
+                Some(_) => break,
             }
-            _ => false,
         }
+        false
     }
 
     fn unfold<'t>(&self, mut ty: &'t Term) -> &'t Term
@@ -151,15 +157,18 @@ impl Representation<'_> {
         Ok(traits)
     }
 
-    fn all_confluent(&mut self) -> bool {
-        let (signature, Confluence { symbols_seen, doubtful }) = (self.signature, &mut self.known.confluence);
+    /// A cast takes a recursor to compute a type, and rules that are not confluent to compute two.
+    fn can_cast(&mut self) -> bool {
+        let (signature, Casts { symbols_seen, doubtful, has_recursor }) = (self.signature, &mut self.known.casts);
         let new = std::mem::replace(symbols_seen, signature.symbols.len())..signature.symbols.len();
+        let is_recursor = |role: Role| matches!(role, Role::Recursor(_) | Role::Induction(_));
+        *has_recursor |= signature.symbols[new.clone()].iter().any(|symbol| is_recursor(symbol.role));
         doubtful.extend(new.map(|index| SymbolId(index as u32)));
         let harmless = |symbol: &mut SymbolId| {
             let declared = &signature[*symbol];
             declared.confluent || declared.role != Role::Function || declared.rules.is_empty()
         };
         while doubtful.pop_if(harmless).is_some() {}
-        doubtful.is_empty()
+        *has_recursor && !doubtful.is_empty()
     }
 }

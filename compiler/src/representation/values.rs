@@ -17,6 +17,8 @@ pub struct Representations {
     pub tags: Tags,
     /// A numeral was too large for cells.
     pub needs_words: bool,
+    /// The goal at hand came out of the checker's reductions, and was not itself type-checked.
+    pub goal_is_derived: bool,
     pub(super) options: Options,
     /// Set once a left side looks at the argument of a stuck application, whose type nothing fixes. A word does not
     /// say which sort of numerals it is of, so then only this sort may use words.
@@ -26,7 +28,7 @@ pub struct Representations {
     constants: FxHashMap<Term, Option<u64>>,
     pub(super) data_sorts: FxHashMap<SortId, bool>,
     pub(super) globals: FxHashMap<GlobalId, Traits>,
-    pub(super) confluence: Confluence,
+    pub(super) casts: Casts,
 }
 
 /// What a term holds, itself or through definitions.
@@ -39,10 +41,11 @@ pub(super) struct Traits {
 }
 
 #[derive(Default)]
-pub(super) struct Confluence {
+pub(super) struct Casts {
     pub symbols_seen: usize,
     /// Those of them that may not be confluent.
     pub doubtful: Vec<SymbolId>,
+    pub has_recursor: bool,
 }
 
 /// The same, while the signature is at hand.
