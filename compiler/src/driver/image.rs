@@ -68,7 +68,7 @@ fn output(lowerer: &mut Lowerer, line: &Line) -> Output {
         Line::Text(text) => Output::Text(text.clone()),
         Line::Rec { term, sort } => Output::Rec { term: goal(lowerer, term, true), sort: *sort },
         Line::Eval { term, ty } => {
-            let data = lowerer.repr.is_data_type(ty);
+            let data = lowerer.repr.admit_goal_type(ty);
             Output::Eval { term: goal(lowerer, term, data), ty: goal(lowerer, ty, false) }
         }
     }

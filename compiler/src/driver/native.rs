@@ -72,7 +72,8 @@ impl Native {
         term: &Term,
         ty: &Term,
     ) -> Result<(Forms, FormId), Stop> {
-        self.run(signature, Origin::Checked, |program| normal_form(program, context, term, ty))
+        let origin = if context.is_empty() { Origin::Checked } else { Origin::Derived };
+        self.run(signature, origin, |program| normal_form(program, context, term, ty))
     }
 
     /// Writes the normal form of a closed first-order term in REC spelling, straight from the heap.
@@ -166,7 +167,7 @@ impl Engine for Native {
 fn normal_form(program: &Running, context: &Context, term: &Term, ty: &Term) -> Result<(Forms, FormId), Stop> {
     let (context, term, ty) = program.compile(|lowerer| {
         let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
-        let data = lowerer.repr.is_data_type(ty);
+        let data = lowerer.repr.admit_goal_type(ty);
         Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
     })?;
     program.process.machine.normal_form(program, &context, term, ty)

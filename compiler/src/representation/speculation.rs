@@ -63,7 +63,14 @@ impl Representation<'_> {
         }
     }
 
-    pub fn is_data_type(&mut self, ty: &Term) -> bool {
+    /// Whether the type of a goal is data. Any other may hold terms, which substitution has derived.
+    pub fn admit_goal_type(&mut self, ty: &Term) -> bool {
+        let is_data = self.is_data_type(ty);
+        self.known.goal_is_derived |= !is_data;
+        is_data
+    }
+
+    fn is_data_type(&mut self, ty: &Term) -> bool {
         /// Definitions can double the size of a type at each step.
         const MOST_NODES: usize = 1000;
         let mut pending = vec![ty];

@@ -17,7 +17,7 @@ pub struct Representations {
     pub tags: Tags,
     /// A numeral was too large for cells.
     pub needs_words: bool,
-    /// The goal at hand came out of the checker's reductions, and was not itself type-checked.
+    /// The goal at hand, or its type, came out of the checker's reductions and was not itself type-checked.
     pub goal_is_derived: bool,
     pub(super) options: Options,
     /// Set once a left side looks at the argument of a stuck application, whose type nothing fixes. A word does not
