@@ -243,5 +243,7 @@ fn function_names() -> Tested {
         "",
     )?;
     run("cac build a.cac && nm a")?.expect(0, " odd[general]\n odd[speculative]\n", "")?;
-    run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[general]\n odd[speculative]\n", "")
+    run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[general]\n odd[speculative]\n", "")?;
+    let support = r"cac build a.cac && nm a | grep -o ' free\[runtime\]$'";
+    script("eval odd(5, false)", support)?.expect(0, " free[runtime]\n", "")
 }
