@@ -36,6 +36,7 @@ pub fn trials() -> Vec<Trial> {
         ("type-that-doubles", type_that_doubles),
         ("many-instances", many_instances),
         ("many-numerals-in-cells", many_numerals_in_cells),
+        ("large-function-is-not-copied", large_function_is_not_copied),
         ("large-frames", large_frames),
         ("names-in-a-library", names_in_a_library),
         ("no-executable-memory", no_executable_memory),
@@ -129,6 +130,20 @@ fn many_numerals_in_cells() -> Tested {
          eval f({pattern})\neval f({other})"
     );
     script(&text, "cac run a.cac --engine native --no-opt numerals")?.expect(0, "true\nfalse\n", "")
+}
+
+fn large_function_is_not_copied() -> Tested {
+    let copies = |rules: usize| {
+        let rule = |n| format!(" | walk(f, {n}, x) => f (f (f x))\n");
+        let text = format!(
+            "fun walk(nat -> nat, nat, nat) : nat\n{} | walk(f, s(n), x) => walk(f, n, f x)
+             fun go(nat, nat) : nat | go(n, k) => walk(\\x => k, n, 0)",
+            (0..rules).map(rule).collect::<String>()
+        );
+        script(&text, "cac explain a.cac go --show ir | grep -c '^fn walk<'")
+    };
+    copies(2)?.expect(0, "2\n", "")?;
+    copies(150)?.expect(1, "0\n", "")
 }
 
 /// A short chain of calls needs no test of the stack, unless its frames are large.
