@@ -64,6 +64,8 @@ impl<'a> Interpreter<'a> {
 
     /// Calls a function on copies of `args`. Counted code must leave nothing behind but its result.
     pub fn run(&mut self, instance: Instance, args: &[Value]) -> Run {
+        // The arguments may come from another run, and hold variables that were fresh there.
+        self.variables = args.iter().map(Value::last_variable).fold(self.variables, u64::max);
         let args = args.iter().map(|arg| self.copy(arg)).collect::<Run<Vec<Value>>>()?;
         let result = self.consume(instance, args)?;
         if !result.is_small() {

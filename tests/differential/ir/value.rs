@@ -57,6 +57,14 @@ impl Value {
         Value::Word((u64::from(Tag::END.0) + number) << 2 | 2)
     }
 
+    /// The highest number of a variable in it, or else zero.
+    pub fn last_variable(&self) -> u64 {
+        match self {
+            Value::Word(word) if word & 3 == 2 => (word >> 2).saturating_sub(Tag::END.0.into()),
+            _ => self.fields().iter().map(Value::last_variable).max().unwrap_or(0),
+        }
+    }
+
     pub fn as_node(&self) -> Option<&Node> {
         if let Value::Node(node) = self { Some(node) } else { None }
     }
