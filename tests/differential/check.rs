@@ -112,8 +112,19 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
     if !is_short || nested {
         return Ok(());
     }
+    // It shares nothing, so a goal that is short for the interpreter can take it exponentially long.
+    const MOST_NODES_VISITED: u64 = 1_000_000;
+    let (mut term, mut visited) = (goal.term.clone(), 0);
+    while let Some(next) = step::step(signature, &term).map_err(stopped)? {
+        visited += u64::from(next.term.size());
+        if visited > MOST_NODES_VISITED {
+            return Ok(());
+        }
+        term = next.term;
+    }
     counts.add("goals repeated by the naive rewriter", 1);
-    let found = step::normalise(signature, &goal.term).map_err(stopped)?;
+    // A goal with no step is still written with numerals.
+    let found = step::normalise(signature, &term).map_err(stopped)?;
     if found == *normal { Ok(()) } else { Err(disagreement("the naive rewriter", &shown(&found), &shown(normal))) }
 }
 
