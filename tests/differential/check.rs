@@ -118,6 +118,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
     while let Some(next) = step::step(signature, &term).map_err(stopped)? {
         visited += u64::from(next.term.size());
         if visited > MOST_NODES_VISITED {
+            counts.add("goals too long for the naive rewriter", 1);
             return Ok(());
         }
         term = next.term;

@@ -1,37 +1,18 @@
 /* Tests the C interface, with two libraries in one program. Each line of output is a term, a tab, and the value that
  * this program built for it, which the test compares with the interpreter's. */
 #include "arith.h"
-#include "rules.h"
+#include "support.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
-#define REQUIRE(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, rules_error(c)), exit(1)))
-#define OK(call) REQUIRE((call) == RULES_OK)
 #define FAILS(call, status, message) REQUIRE((call) == (status) && strstr(rules_error(c), message))
-
-typedef rules_context *context;
-typedef rules_value value;
-
-static value parse(context c, const char *term) {
-    value result;
-    OK(rules_parse(c, term, &result));
-    return result;
-}
 
 static void claim(context c, const char *term, value v) {
     const char *text;
     OK(rules_print(c, v, &text));
     printf("%s\t%s\n", term, text);
     OK(rules_release(c, v));
-}
-
-static int is(context c, value v, const char *expected) {
-    const char *text;
-    return rules_print(c, v, &text) == RULES_OK && !strcmp(text, expected);
 }
 
 static rules_view view(context c, value v) {

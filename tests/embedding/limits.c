@@ -1,38 +1,19 @@
 /* Tests what the limits of a context do. The argument names one test. */
 #define _POSIX_C_SOURCE 200809L
-#include "rules.h"
+#include "support.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-#define REQUIRE(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, rules_error(c)), exit(1)))
-#define OK(call) REQUIRE((call) == RULES_OK)
 #define FAILS(call, status, message) REQUIRE((call) == (status) && !strcmp(rules_error(c), message))
 #define TIMES_OUT(call) FAILS(call, RULES_TIMEOUT, "the time limit was reached")
 #define IS_INTERRUPTED(call) FAILS(call, RULES_INTERRUPTED, "interrupted")
 
 /* In seconds. It turns a hang into a failure. */
 enum { DEADLINE = 100 };
-
-typedef rules_context *context;
-typedef rules_value value;
-
-static value parse(context c, const char *term) {
-    value result;
-    OK(rules_parse(c, term, &result));
-    return result;
-}
-
-static int is(context c, value v, const char *expected) {
-    const char *text;
-    return rules_print(c, v, &text) == RULES_OK && !strcmp(text, expected);
-}
 
 static value closure(context c, const char *type, rules_callback callback, void *data) {
     value result;

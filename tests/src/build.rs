@@ -118,6 +118,7 @@ fn sources() -> Tested<TempDir> {
         "tests/embedding/rules.cac",
         "tests/embedding/interface.c",
         "tests/embedding/limits.c",
+        "tests/embedding/support.h",
     ];
     harness::folder(&paths.map(|path| (path.rsplit('/').next().unwrap_or(path), harness::read(Path::new(path)))))
 }

@@ -4,6 +4,7 @@ use crate::bytecode::{self, Goal};
 use crate::ir::{FnId, Key, Linked, Mode, Rep};
 use crate::lower::{self, Lowerer};
 use crate::passes;
+use crate::representation::Origin;
 use crate::representation::Survey;
 use cac_checker::{Kind, Signature, Term, show};
 use cac_runtime::catalog::{self, GlobalId, Role, SortId, SymbolId, Type};
@@ -28,6 +29,7 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
     let globals = || (0..signature.globals.len() as u32).map(GlobalId);
     let outputs = lines.iter().map(|line| output(lowerer, line)).collect();
 
+    lowerer.repr.begin_goal(Origin::Checked);
     let (mut exports, mut functions) = (Vec::new(), Vec::new());
     for symbol in symbols() {
         let general = (!signature[symbol].is_constructor()).then(|| lowerer.function(symbol, Mode::General));
@@ -66,9 +68,12 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
 fn output(lowerer: &mut Lowerer, line: &Line) -> Output {
     match line {
         Line::Text(text) => Output::Text(text.clone()),
-        Line::Rec { term, sort } => Output::Rec { term: goal(lowerer, term, true), sort: *sort },
+        Line::Rec { term, sort } => {
+            lowerer.repr.begin_goal(Origin::Checked);
+            Output::Rec { term: goal(lowerer, term, true), sort: *sort }
+        }
         Line::Eval { term, ty } => {
-            let data = lowerer.repr.admit_goal_type(ty);
+            let data = lowerer.repr.begin_typed_goal(Origin::Checked, ty);
             Output::Eval { term: goal(lowerer, term, data), ty: goal(lowerer, ty, false) }
         }
     }

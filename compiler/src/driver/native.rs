@@ -6,7 +6,7 @@ use super::program::{Process, Running};
 use crate::bytecode::{self, Goal};
 use crate::lower::Lowerer;
 use crate::options::{Options, Pass};
-use crate::representation::Tags;
+use crate::representation::{Origin, Tags};
 use cac_checker::{Context, Engine, Signature, Term, show};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::{Control, Stop};
@@ -40,14 +40,6 @@ pub struct Statistics {
     pub calls: BTreeMap<String, u64>,
 }
 
-/// Where a goal comes from.
-#[derive(Clone, Copy, PartialEq)]
-enum Origin {
-    Checked,
-    /// The checker may have made it by reduction.
-    Derived,
-}
-
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
         let (linkage, statistics) = Default::default();
@@ -64,7 +56,7 @@ impl Native {
         Native { statistics: Arc::clone(statistics), ..self }
     }
 
-    /// The normal form of `term`, which was checked to have type `ty`. The variables of the context are the first of the arena.
+    /// The normal form of `term`, which was checked to have type `ty`. The arena starts with the context's variables.
     pub fn normal_form(
         &mut self,
         signature: &Signature,
@@ -73,7 +65,7 @@ impl Native {
         ty: &Term,
     ) -> Result<(Forms, FormId), Stop> {
         let origin = if context.is_empty() { Origin::Checked } else { Origin::Derived };
-        self.run(signature, origin, |program| normal_form(program, context, term, ty))
+        self.run(signature, |program| normal_form(program, origin, context, term, ty))
     }
 
     /// Writes the normal form of a closed first-order term in REC spelling, straight from the heap.
@@ -84,8 +76,11 @@ impl Native {
         sort: SortId,
         out: &mut dyn Write,
     ) -> Result<(), Stop> {
-        self.run(signature, Origin::Checked, |program| {
-            let term = program.compile(|lowerer| Ok(goal(lowerer, term, true)))?;
+        self.run(signature, |program| {
+            let term = program.compile(|lowerer| {
+                lowerer.repr.begin_goal(Origin::Checked);
+                Ok(goal(lowerer, term, true))
+            })?;
             program.process.machine.write_rec(program, term, sort, out)
         })
     }
@@ -104,12 +99,7 @@ impl Native {
         self.earlier_batches + self.process.as_ref().map_or(0, |process| process.jit.borrow().batches)
     }
 
-    fn run<T>(
-        &mut self,
-        signature: &Signature,
-        origin: Origin,
-        mut goal: impl FnMut(&Running) -> Result<T, Stop>,
-    ) -> Result<T, Stop> {
+    fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
         Tags::suffice(signature)?;
         if let Some(Process { jit, compiler, .. }) = &mut self.process
             && (jit.get_mut().batches >= MOST_BATCHES || !compiler.get_mut().representations.admit(signature))
@@ -121,7 +111,6 @@ impl Native {
             compiler.adopt(signature, &self.linkage);
             Process::new(compiler)
         });
-        process.compiler.get_mut().representations.goal_is_derived = origin == Origin::Derived;
         let result = stack::deep(&self.control, || goal(&Running { process, signature }))?;
         let (compiler, jit) = (process.compiler.get_mut(), process.jit.get_mut());
         report(&self.statistics, signature, std::mem::take(&mut compiler.unit.time), jit.take_calls());
@@ -130,7 +119,7 @@ impl Native {
         if compiler.representations.needs_words && !self.options.runs(Pass::Numerals) {
             self.options.enable(Pass::Numerals);
             self.restart();
-            return self.run(signature, origin, goal);
+            return self.run(signature, goal);
         }
         if jit.is_broken || matches!(result, Err(Stop::Fault(_) | Stop::NoCode(_))) {
             self.restart();
@@ -145,7 +134,7 @@ impl Native {
 
 impl Engine for Native {
     fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop> {
-        let (forms, root) = self.run(signature, Origin::Derived, |program| normal_form(program, context, term, ty))?;
+        let (forms, root) = self.run(signature, |program| normal_form(program, Origin::Derived, context, term, ty))?;
         let variables: Vec<Variable> = (0..context.len() as u32).map(Variable).collect();
         stack::deep(&self.control, || show::from_forms(signature, &forms, root, &variables))?
     }
@@ -154,8 +143,9 @@ impl Engine for Native {
         if left == right {
             return Ok(true);
         }
-        self.run(signature, Origin::Derived, |program| {
+        self.run(signature, |program| {
             let [first, second] = program.compile(|lowerer| {
+                lowerer.repr.begin_goal(Origin::Derived);
                 let data = lowerer.repr.is_data(left) || lowerer.repr.is_data(right);
                 Ok([left, right].map(|side| goal(lowerer, side, data)))
             })?;
@@ -164,10 +154,16 @@ impl Engine for Native {
     }
 }
 
-fn normal_form(program: &Running, context: &Context, term: &Term, ty: &Term) -> Result<(Forms, FormId), Stop> {
+fn normal_form(
+    program: &Running,
+    origin: Origin,
+    context: &Context,
+    term: &Term,
+    ty: &Term,
+) -> Result<(Forms, FormId), Stop> {
     let (context, term, ty) = program.compile(|lowerer| {
+        let data = lowerer.repr.begin_typed_goal(origin, ty);
         let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
-        let data = lowerer.repr.admit_goal_type(ty);
         Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
     })?;
     program.process.machine.normal_form(program, &context, term, ty)

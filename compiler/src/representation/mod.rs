@@ -5,6 +5,6 @@ mod speculation;
 mod tags;
 mod values;
 
-pub use speculation::Survey;
+pub use speculation::{Origin, Survey};
 pub use tags::Tags;
 pub use values::{Representation, Representations};

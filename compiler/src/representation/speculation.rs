@@ -18,7 +18,30 @@ use rustc_hash::{FxHashMap, FxHashSet};
 #[derive(Default)]
 pub struct Survey(FxHashMap<usize, Traits>);
 
+/// Where a goal comes from.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Origin {
+    /// It was type-checked as it stands.
+    #[default]
+    Checked,
+    /// The checker may have made it by reduction.
+    Derived,
+}
+
 impl Representation<'_> {
+    /// Notes the origin of the terms that are lowered next.
+    pub fn begin_goal(&mut self, origin: Origin) {
+        self.known.origin = origin;
+    }
+
+    /// The same for a goal whose type is evaluated with it, and says whether that type is data. Any other type may hold
+    /// terms, which substitution has derived.
+    pub fn begin_typed_goal(&mut self, origin: Origin, ty: &Term) -> bool {
+        let is_data = self.is_data_type(ty);
+        self.begin_goal(if is_data { origin } else { Origin::Derived });
+        is_data
+    }
+
     /// For a closed term of a data type.
     ///
     /// Only a well-typed term suits. Where rules can cast between computed types, that is sure only of a simply typed
@@ -28,7 +51,7 @@ impl Representation<'_> {
             return Ok(false);
         }
         let traits = self.traits(term, survey)?;
-        let as_written = !self.known.goal_is_derived || self.is_named(term);
+        let as_written = self.known.origin == Origin::Checked || self.is_named(term);
         Ok(!traits.open && (!traits.dependent && as_written || !self.can_cast()))
     }
 
@@ -61,13 +84,6 @@ impl Representation<'_> {
             }
             _ => false,
         }
-    }
-
-    /// Whether the type of a goal is data. Any other may hold terms, which substitution has derived.
-    pub fn admit_goal_type(&mut self, ty: &Term) -> bool {
-        let is_data = self.is_data_type(ty);
-        self.known.goal_is_derived |= !is_data;
-        is_data
     }
 
     fn is_data_type(&mut self, ty: &Term) -> bool {

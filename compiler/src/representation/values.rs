@@ -1,5 +1,6 @@
 //! How the values of each type are held, and which terms are single words.
 
+use super::speculation::Origin;
 use super::tags::Tags;
 use crate::ir::{Axis, Mode, Rep};
 use crate::options::{Options, Pass};
@@ -17,8 +18,8 @@ pub struct Representations {
     pub tags: Tags,
     /// A numeral was too large for cells.
     pub needs_words: bool,
-    /// The goal at hand, or its type, came out of the checker's reductions and was not itself type-checked.
-    pub goal_is_derived: bool,
+    /// Of the goal at hand.
+    pub(super) origin: Origin,
     pub(super) options: Options,
     /// Set once a left side looks at the argument of a stuck application, whose type nothing fixes. A word does not
     /// say which sort of numerals it is of, so then only this sort may use words.
