@@ -11,14 +11,41 @@ fn main() {
     println!("cargo::rerun-if-changed={sources}");
     println!("cargo::rustc-env=CAC_TARGET={}", variable("TARGET"));
 
+    let rustc = |name: &str| {
+        let mut rustc = Command::new(variable("RUSTC"));
+        rustc.args([
+            "--crate-name",
+            name,
+            "--edition=2024",
+            "--cap-lints=allow",
+            "-Cdebug-assertions=no",
+            "-Ccodegen-units=1",
+        ]);
+        rustc.arg(if variable("PROFILE") == "release" { "-Copt-level=3" } else { "-Copt-level=0" });
+        rustc.args(["--target", &variable("TARGET"), "--out-dir"]).arg(&folder);
+        rustc
+    };
+    let run = |rustc: &mut Command| {
+        assert!(rustc.status().expect("rustc runs").success(), "the runtime does not compile alone")
+    };
+
+    // One file of the kernel stands in for the whole.
+    let vocabulary = PathBuf::from(variable("DEP_CAC_KERNEL_SOURCES"));
+    println!("cargo::rerun-if-changed={}", vocabulary.join("vocabulary.rs").display());
+    run(rustc("cac_kernel").current_dir(vocabulary).args(["vocabulary.rs", "--crate-type=rlib"]));
+
     // Link-time optimisation takes in the part of `std` that is used, and hides it. It only runs if the archive is
     // asked for too, whose other members do what the C compiler's own library does.
-    let level = if variable("PROFILE") == "release" { "-Copt-level=3" } else { "-Copt-level=0" };
-    let mut rustc = Command::new(variable("RUSTC"));
-    rustc.current_dir(sources).args(["lib.rs", "--crate-name=runtime", "--edition=2024", "--cfg=standalone", level]);
-    rustc.args(["--crate-type=staticlib", "--emit=obj,link", "-Clto=fat", "-Ccodegen-units=1", "--cap-lints=allow"]);
-    rustc.args(["-Cdebug-assertions=no", "--target", &variable("TARGET"), "--out-dir"]).arg(&folder);
-    assert!(rustc.status().expect("rustc runs").success(), "the runtime does not compile alone");
+    let options = [
+        "lib.rs",
+        "--cfg=standalone",
+        "--crate-type=staticlib",
+        "--emit=obj,link",
+        "-Clto=fat",
+        "--extern=cac_kernel",
+        "-L",
+    ];
+    run(rustc("runtime").current_dir(sources).args(options).arg(&folder));
 
     // A few symbols of `std` are still global, and would clash with those of a Rust program that links the object
     // statically. Nothing else needs this step, so it may fail.

@@ -1,15 +1,18 @@
 //! The choice of engine.
 
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::show::{self, Binders};
-use cac_checker::{Context, Engine as Normaliser, Signature, Term};
-use cac_compiler::{Auto, Chosen, Linkage, Native, Options, Statistics};
+use cac_compiler::{Auto, Chosen, Linkage, Native, Options};
+use cac_kernel::eval::Strategy;
+use cac_kernel::{Context, Term};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::{self, Spelling, Style};
+use cac_schema::show::Binders;
+use cac_schema::{Engine as Normaliser, Interpreter, Signature, show};
+use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Write};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 /// What evaluates terms. All engines give the same results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,13 +34,15 @@ pub struct Choice {
     pub verify: bool,
     /// The passes that are turned off.
     pub disabled: Vec<String>,
-    /// Count the calls of each symbol.
-    pub profile: bool,
+    /// If present, the interpreter evaluates everything, and adds up here the calls of each symbol, by name.
+    pub profile: Option<Arc<Mutex<Calls>>>,
     /// The libraries whose code is used.
     pub linkage: Linkage,
-    /// What native code has cost, on all threads.
-    pub statistics: Arc<Mutex<Statistics>>,
+    /// The time that compiling has taken, on all threads.
+    pub compile_time: Arc<Mutex<Duration>>,
 }
+
+pub type Calls = BTreeMap<String, u64>;
 
 pub const DISAGREEMENT: &str = "native code and the interpreter disagree";
 
@@ -49,7 +54,6 @@ pub fn passes() -> impl Iterator<Item = &'static str> {
 impl Choice {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
-        options.profile = self.profile;
         for name in &self.disabled {
             options.disable(name);
         }
@@ -60,11 +64,16 @@ impl Choice {
     pub fn start(&self, control: &Arc<Control>) -> Box<dyn Evaluator> {
         let interpreter = || Interpreter::new(Arc::clone(control));
         let native =
-            || Native::new(Arc::clone(control), self.options()).linking(&self.linkage).reporting_to(&self.statistics);
+            || Native::new(Arc::clone(control), self.options()).linking(&self.linkage).reporting_to(&self.compile_time);
         let chosen: Box<dyn Evaluator> = match self.engine {
+            _ if let Some(total) = &self.profile => {
+                return Box::new(Profiled(
+                    Interpreter::with_strategy(Arc::clone(control), Strategy::Counting),
+                    Arc::clone(total),
+                ));
+            }
             Engine::Interpreter => return Box::new(interpreter()),
             Engine::Native => Box::new(native()),
-            Engine::Auto if self.profile => Box::new(native()),
             Engine::Auto => Box::new(Auto::new(interpreter(), native())),
         };
         if self.verify { Box::new(Verified { chosen, witness: interpreter() }) } else { chosen }
@@ -78,7 +87,7 @@ pub trait Evaluator: Normaliser {
     }
 
     fn write_rec(&mut self, signature: &Signature, term: &Term, sort: SortId, out: &mut dyn Write) -> Written {
-        let ty = Term::new(cac_checker::Kind::Sort(sort, Box::default()));
+        let ty = Term::new(cac_kernel::Kind::Sort(sort, Box::default()));
         self.write(signature, term, &ty, Style { spelling: Spelling::Rec, ..Style::default() }, out)
     }
 }
@@ -114,6 +123,32 @@ fn evaluator(chosen: Chosen<'_>) -> &mut dyn Evaluator {
         Chosen::Native(native) => native,
     }
 }
+
+/// The interpreter, and the total that it adds its calls to.
+struct Profiled(Interpreter, Arc<Mutex<Calls>>);
+
+impl Profiled {
+    fn counted<T>(&mut self, signature: &Signature, goal: impl FnOnce(&mut Interpreter) -> T) -> T {
+        let (result, mut total) = (goal(&mut self.0), self.1.lock().unwrap_or_else(PoisonError::into_inner));
+        self.0
+            .calls
+            .drain()
+            .for_each(|(symbol, count)| *total.entry(signature[symbol].name.clone()).or_default() += count);
+        result
+    }
+}
+
+impl Normaliser for Profiled {
+    fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop> {
+        self.counted(signature, |interpreter| interpreter.normalise(signature, context, term, ty))
+    }
+
+    fn convert(&mut self, signature: &Signature, context: &Context, left: &Term, right: &Term) -> Result<bool, Stop> {
+        self.counted(signature, |interpreter| interpreter.convert(signature, context, left, right))
+    }
+}
+
+impl Evaluator for Profiled {}
 
 /// Asks both engines. Every answer that it gives, and all that it prints, is the interpreter's.
 struct Verified {
@@ -186,7 +221,7 @@ impl Write for Digest<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use cac_checker::Kind;
+    use cac_kernel::Kind;
 
     /// An engine for which all terms are `Type`.
     struct Wrong;

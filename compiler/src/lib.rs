@@ -31,7 +31,5 @@ mod options;
 pub mod passes;
 mod representation;
 
-pub use driver::{
-    Auto, Chosen, Explanation, Line, Linkage, Native, Object, Product, Request, Statistics, build, explain,
-};
+pub use driver::{Auto, Chosen, Explanation, Line, Linkage, Native, Object, Product, Request, build, explain};
 pub use options::{Options, PASSES, Pass, PurePass};

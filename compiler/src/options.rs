@@ -58,8 +58,6 @@ pub enum PurePass {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Options {
     disabled: u32,
-    /// Count the calls of each symbol. Nothing is then inlined, so that each call can be seen.
-    pub profile: bool,
     /// For tests: verify the IR after each pass, as a debug build always does, and keep it in the unit's history.
     pub audit: bool,
     /// For tests: run these passes on each function, in place of the usual order.
@@ -79,7 +77,6 @@ impl Options {
     }
 
     pub fn runs(self, pass: Pass) -> bool {
-        let hides_calls = matches!(pass, Pass::Inline | Pass::Specialise | Pass::Peel);
-        self.disabled >> pass as u32 & 1 == 0 && !(self.profile && hides_calls)
+        self.disabled >> pass as u32 & 1 == 0
     }
 }

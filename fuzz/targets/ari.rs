@@ -2,8 +2,9 @@
 
 #![no_main]
 
-use cac_checker::first_order::Trs;
-use cac_checker::prove::{self, Claim};
+use cac_prover::first_order::{Trs};
+use cac_prover as prove;
+use cac_prover::{Claim};
 use cac_frontend::ari::{self, Problem};
 use cac_fuzz::CONTROL;
 use std::time::Duration;

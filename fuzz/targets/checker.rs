@@ -2,14 +2,14 @@
 
 #![no_main]
 
-use cac_checker::elaborate::{self, Options, Scope, Task};
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::kernel::typing::{Error, Typing};
-use cac_checker::{Engine, Signature, show};
+use cac_elaborator as elaborate;
+use cac_elaborator::{Options, Scope, Task};
+use cac_schema::{Interpreter, Engine, Signature, show};
+use cac_kernel::{Error, Typing};
 use cac_frontend::{Diagnostic, FileId};
-use cac_fuzz::CONTROL;
-use cac_runtime::control::Stop;
-use std::time::Duration;
+use cac_fuzz::{CONTROL};
+use cac_runtime::control::{Stop};
+use std::time::{Duration};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     cac_fuzz::load(bytes, |file, text| cac_fuzz::within(Duration::from_millis(200), || run(file, text)));
@@ -28,7 +28,7 @@ fn run(file: FileId, text: &str) -> Vec<Diagnostic> {
         match engine.normalise(signature, &[], term, ty) {
             Ok(normal) => {
                 let (shown, typed) =
-                    (show::term(signature, &[], &normal), Typing::new(signature, engine).check(&normal, ty));
+                    (show::term(signature, &[], &normal), signature.typing(engine).check(&normal, ty));
                 assert!(!matches!(typed, Err(Error::Type(_))), "the normal form {shown} has lost its type");
             }
             Err(stop) => assert!(!matches!(stop, Stop::Fault(_)), "{stop}"),

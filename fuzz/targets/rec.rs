@@ -2,7 +2,8 @@
 
 #![no_main]
 
-use cac_checker::{Signature, rec, validate};
+use cac_schema::{Signature, validate};
+use cac_elaborator::{rec};
 use cac_fuzz::CONTROL;
 use cac_runtime::catalog::{SortId, SymbolId};
 
@@ -16,9 +17,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         if let Err(errors) = rec::check(&mut signature, &[spec]) {
             return errors;
         }
-        let sorts: Vec<SortId> = (0..signature.sorts.len() as u32).map(SortId).collect();
+        let sorts: Vec<SortId> = (0..signature.sorts().len() as u32).map(SortId).collect();
         let errors = validate::sorts(&mut signature, &sorts, false);
-        let symbols = (0..signature.symbols.len() as u32).map(SymbolId);
+        let symbols = (0..signature.symbols().len() as u32).map(SymbolId);
         let symbols: Vec<SymbolId> = symbols.filter(|&symbol| !signature[symbol].is_constructor()).collect();
         if errors.is_empty() {
             validate::briefly(&signature, &symbols, &CONTROL);

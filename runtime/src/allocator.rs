@@ -1,14 +1,35 @@
-//! An allocator for whole programs, with which a refusal of the system is a message and not an abort.
+//! An allocator for whole programs. It counts what they hold, and makes a refusal of the system a message, not an abort.
 //!
-//! Engines count their own memory, and stop well before that. This covers the rest, such as the syntax of a huge file
-//! under `ulimit -v`.
+//! Engines charge their own memory to the limit. This covers the rest, such as the terms of elaboration.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::ffi::c_int;
+use std::sync::atomic::{AtomicIsize, Ordering};
 
 unsafe extern "C" {
     fn write(file: c_int, bytes: *const u8, length: usize) -> isize;
     safe fn _exit(status: c_int) -> !;
+}
+
+static HELD: AtomicIsize = AtomicIsize::new(0);
+
+thread_local! {
+    /// What this thread has taken, less what it has given back, since it last told `HELD`.
+    static UNTOLD: Cell<isize> = const { Cell::new(0) };
+}
+
+/// About how many bytes the process holds. It is zero unless [`ExitWhenFull`] is its allocator.
+#[inline]
+pub fn held() -> usize {
+    HELD.load(Ordering::Relaxed).max(0) as usize
+}
+
+#[inline]
+fn count(bytes: isize) {
+    const BATCH: usize = 1 << 14;
+    let untold = UNTOLD.get().wrapping_add(bytes);
+    UNTOLD.set(if untold.unsigned_abs() < BATCH { untold } else { (HELD.fetch_add(untold, Ordering::Relaxed), 0).1 });
 }
 
 /// The system's allocator. When that fails, it prints `error[limit]` and ends the process with status 3.
@@ -18,24 +39,28 @@ pub struct ExitWhenFull;
 unsafe impl GlobalAlloc for ExitWhenFull {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
         // SAFETY: the caller's contract is the same.
         granted(unsafe { System.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        count(layout.size() as isize);
         // SAFETY: the caller's contract is the same.
         granted(unsafe { System.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        count(size as isize - layout.size() as isize);
         // SAFETY: the caller's contract is the same.
         granted(unsafe { System.realloc(block, layout, size) })
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        count(-(layout.size() as isize));
         // SAFETY: the caller's contract is the same.
         unsafe { System.dealloc(block, layout) }
     }

@@ -1,5 +1,7 @@
 //! The names and algebraic types of a signature: all that printing and reading back need to know of it.
 
+pub use cac_kernel::{GlobalId, Role, SortId, SymbolId};
+
 /// Looks up declarations. The checker's signature is one; a compiled library carries another.
 pub trait Catalog {
     fn sort_profile(&self, sort: SortId) -> &SortProfile;
@@ -11,25 +13,15 @@ pub trait Catalog {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct SortId(pub u32);
-
-/// A constructor, a function symbol or an eliminator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct SymbolId(pub u32);
-
-/// An axiom, a definition or a theorem.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct GlobalId(pub u32);
-
-/// An algebraic type, over the type parameters of the enclosing sort or symbol.
+/// An algebraic type, over the type parameters of the enclosing sort or symbol. It is a view of the term that the kernel
+/// has, for what works on simple types: built programs, the schema and the compiler.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
     /// The parameter at this position, from the left.
     Param(u32),
     Sort(SortId, Vec<Type>),
     Arrow(Box<Type>, Box<Type>),
-    /// Stands where `ind` has a type that is not algebraic. The symbol's full type says which.
+    /// Stands for any type that is not algebraic.
     Dependent,
 }
 
@@ -58,17 +50,6 @@ pub struct SymbolProfile {
     pub params: Vec<String>,
     pub inputs: Vec<Type>,
     pub output: Type,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Role {
-    /// Its parameters are those of its sort.
-    Constructor(SortId),
-    Function,
-    /// `rec`. Its parameters are those of the sort, then an output type for each sort of the mutual group.
-    Recursor(SortId),
-    /// `ind`. Its parameters are those of the sort.
-    Induction(SortId),
 }
 
 #[derive(Clone, Debug)]

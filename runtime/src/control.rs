@@ -1,28 +1,11 @@
 //! Limits and interruption, shared by every engine and thread of one job.
 
 use crate::os;
-use std::fmt;
+use cac_kernel::Limits;
+pub use cac_kernel::Stop;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
-
-/// Why an evaluation ended without a result.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Stop {
-    Timeout,
-    Memory,
-    Interrupted,
-    /// The step budget that the caller set is spent.
-    Steps,
-    /// Something passes a fixed size limit.
-    Size(String),
-    /// Native code cannot be had for the goal, for this reason. Nothing has been written, and the interpreter may serve.
-    NoCode(String),
-    /// The result could not be written.
-    Output(std::io::ErrorKind),
-    /// A fault of the tool itself.
-    Fault(String),
-}
 
 /// A memory budget, and a switch that stops all the evaluations that watch it.
 #[derive(Debug)]
@@ -117,27 +100,21 @@ impl Control {
     }
 }
 
-impl From<std::io::Error> for Stop {
-    fn from(error: std::io::Error) -> Stop {
-        Stop::Output(error.kind())
+/// The stack that it polls is the current one.
+impl Limits for Control {
+    fn poll(&self) -> Result<(), Stop> {
+        crate::stack::poll()?;
+        self.check()
+    }
+
+    fn charge(&self, bytes: usize) -> Result<(), Stop> {
+        Control::charge(self, bytes)
+    }
+
+    fn release(&self, bytes: usize) {
+        Control::release(self, bytes);
     }
 }
-
-impl fmt::Display for Stop {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Stop::Timeout => write!(out, "the time limit was reached"),
-            Stop::Memory => write!(out, "the memory limit was reached"),
-            Stop::Interrupted => write!(out, "interrupted"),
-            Stop::Steps => write!(out, "the step budget is spent"),
-            Stop::Size(what) | Stop::Fault(what) => write!(out, "{what}"),
-            Stop::NoCode(cause) => write!(out, "{cause}, so only `--engine interp` can run it"),
-            Stop::Output(kind) => write!(out, "cannot write the result: {kind}"),
-        }
-    }
-}
-
-impl std::error::Error for Stop {}
 
 /// A time limit, as a command line gives it.
 pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {

@@ -1,4 +1,4 @@
-//! What compiled code needs at run time. This crate knows no other crate.
+//! What compiled code needs at run time. Of other crates it knows only the kernel's ids and limits.
 //!
 //! The checker uses its safe parts too, so that both engines print alike and obey the same limits.
 

@@ -39,12 +39,25 @@ pub fn guard() -> Result<(), Stop> {
     if pointer() < PAID.get() { grow() } else { Ok(()) }
 }
 
-/// Like [`guard`], and also fails once the job that owns the stack is stopped.
+/// Like [`guard`], and also fails once the job that owns the stack is stopped, or the process holds more than it may.
 #[inline]
 pub fn poll() -> Result<(), Stop> {
+    /// What the tool takes for a small program, above all to compile it.
+    const ALLOWANCE: usize = 32 << 20;
     guard()?;
     // SAFETY: `CURRENT` is null, or is borrowed by the `run` that this call is inside.
-    unsafe { CURRENT.get().as_ref() }.map_or(Ok(()), |stack| stack.control.check())
+    let Some(Stack { control, .. }) = (unsafe { CURRENT.get().as_ref() }) else { return Ok(()) };
+    if crate::allocator::held().saturating_sub(ALLOWANCE) > control.memory_limit() {
+        Err(Stop::Memory)
+    } else {
+        control.check()
+    }
+}
+
+/// The control of the job that owns the current stack. Outside a deep stack, a new one.
+pub fn control() -> Arc<Control> {
+    // SAFETY: `CURRENT` is null, or is borrowed by the `run` that this call is inside.
+    unsafe { CURRENT.get().as_ref() }.map_or_else(|| Control::new(None), |stack| Arc::clone(&stack.control))
 }
 
 /// Gives back the memory that a finished deep recursion touched.

@@ -5,12 +5,13 @@ mod output;
 
 use crate::report::{Failure, Report};
 use crate::session::{Job, Session};
-use cac_checker::elaborate::{Item, Task};
-use cac_checker::show::{self, Binders};
 use cac_compiler::object::{self, Target};
 use cac_compiler::{Line, Object, Product, Request};
+use cac_elaborator::{Item, Task};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::control::Stop;
+use cac_schema::show;
+use cac_schema::show::Binders;
 use link::Tools;
 use output::Outputs;
 use std::path::{Path, PathBuf};

@@ -270,7 +270,7 @@ pub enum ColourChoice {
 impl Options {
     pub fn settings(&self) -> Settings {
         let mut settings = self.evaluation.settings(&self.loading);
-        settings.engine.profile = self.profile;
+        settings.engine.profile = self.profile.then(Default::default);
         let Options { assumptions, deny_assumptions, deny_warnings, .. } = *self;
         Settings { list_assumptions: assumptions, deny_assumptions, deny_warnings, ..settings }
     }

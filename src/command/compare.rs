@@ -8,7 +8,7 @@ use super::watch::{self, LastResort, Watch};
 use crate::engines::{Choice, Digest, Engine, Evaluator};
 use crate::report::{Failure, Report};
 use crate::session::{Job, Mode, Session, Work};
-use cac_checker::elaborate::{Item, Task};
+use cac_elaborator::{Item, Task};
 use cac_frontend::{Code, Diagnostic, FileId, Severity};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::Style;

@@ -2,13 +2,13 @@
 
 use super::args::Options;
 use super::console::Console;
+use crate::engines::Calls;
 use crate::files::Input;
 use crate::report::{Failure, Report};
 use crate::session::{Mode, Session, Times};
 use cac_runtime::control::Control;
 use serde_json::json;
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
@@ -42,13 +42,13 @@ pub fn run(
             break;
         }
     }
-    let native =
-        std::mem::take(&mut *session.settings.engine.statistics.lock().unwrap_or_else(PoisonError::into_inner));
-    if options.profile {
-        profile(console, native.calls);
+    let engine = &session.settings.engine;
+    if let Some(calls) = &engine.profile {
+        profile(console, &calls.lock().unwrap_or_else(PoisonError::into_inner));
     }
     if options.stats {
-        statistics(console, session.times, native.compile_time, start.elapsed(), control);
+        let compile_time = *engine.compile_time.lock().unwrap_or_else(PoisonError::into_inner);
+        statistics(console, session.times, compile_time, start.elapsed(), control);
     }
     // The process is about to end, and freeing a large program takes time.
     std::mem::forget(session);
@@ -56,7 +56,7 @@ pub fn run(
 }
 
 /// The most called symbol comes first.
-fn profile(console: &Console, calls: BTreeMap<String, u64>) {
+fn profile(console: &Console, calls: &Calls) {
     let mut rows: Vec<(&String, &u64)> = calls.iter().collect();
     rows.sort_by_key(|row| Reverse(row.1));
     let lines: String = rows.iter().map(|(symbol, count)| format!("\n{count:>16}  {symbol}")).collect();

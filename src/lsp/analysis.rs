@@ -9,21 +9,19 @@ use crate::engines::Evaluator;
 use crate::files::{Format, Input};
 use crate::report::{Listener, Report};
 use crate::session::{Job, Mode, Outline, Session, Settings};
-use cac_checker::elaborate::{Item, Task};
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::show;
+use cac_elaborator::{Item, Task};
 use cac_frontend::{Code, Diagnostic, Sources, Span};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::Style;
 use cac_runtime::stack;
-use std::io;
+use cac_schema::{Interpreter, show};
 use std::panic::{self, AssertUnwindSafe};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
 /// An edit that follows within this time costs no work.
 const PAUSE: Duration = Duration::from_millis(20);

@@ -4,7 +4,7 @@ use super::analysis::{Analysis, Update};
 use super::text::Text;
 use crate::files::Origin;
 use crate::session::Outline;
-use cac_checker::elaborate::Occurrence;
+use cac_elaborator::Occurrence;
 use cac_frontend::{Code, Diagnostic, Severity, Span};
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -2,9 +2,10 @@
 
 use super::{Session, Work, timed};
 use crate::report::{Failure, Report};
-use cac_checker::assumptions::{self, Assumption};
 use cac_frontend::{FileId, Severity};
 use cac_runtime::catalog::GlobalId;
+use cac_schema::assumptions;
+use cac_schema::assumptions::Assumption;
 use std::sync::Arc;
 
 /// Each theorem of a file, with its assumptions.
@@ -13,7 +14,7 @@ pub(super) type Listing = Vec<(GlobalId, Arc<[Assumption]>)>;
 impl Session {
     /// The theorems that `file` declares.
     pub fn theorems(&self, file: FileId) -> Vec<GlobalId> {
-        let globals = self.declared.signature.globals.iter().zip(0..);
+        let globals = self.declared.signature.globals().iter().zip(0..);
         globals
             .filter(|(global, _)| global.is_theorem && global.span.file == file)
             .map(|(_, id)| GlobalId(id))

@@ -1,15 +1,15 @@
 //! One theorem, assertion or term: the unit of work that can run on any thread.
 
 use crate::engines::Evaluator;
-use cac_checker::Signature;
-use cac_checker::elaborate::{Item, Task};
-use cac_checker::rec::Goal;
-use cac_checker::show::{self, Binders};
+use cac_elaborator::rec::Goal;
+use cac_elaborator::{Item, Task};
 use cac_frontend::{Code, Diagnostic, Span};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::Stop;
 use cac_runtime::print::Style;
 use cac_runtime::stack;
+use cac_schema::show::Binders;
+use cac_schema::{Signature, show};
 use std::io::Write;
 
 pub enum Job {

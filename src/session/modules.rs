@@ -4,8 +4,9 @@ use super::provenance::Added;
 use super::{Chain, Job, Mode, Outline, Session, Settings, Work, timed};
 use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
-use cac_checker::elaborate::{self, Scope};
 use cac_compiler::object::Extent;
+use cac_elaborator as elaborate;
+use cac_elaborator::Scope;
 use cac_frontend::Diagnostic;
 use cac_frontend::syntax::{File, Import};
 use std::mem;
@@ -64,7 +65,8 @@ impl Session {
             .admit(&self.sources, &origin, import.span)
             .and_then(|()| found.open(import.span, &self.settings.buffers));
         let input = input.map_err(|error| report.fail(&self.sources, *error))?;
-        let importer = mem::take(&mut self.declared.scope);
+        let fresh = self.declared.scope.sibling();
+        let importer = mem::replace(&mut self.declared.scope, fresh);
         let checked = self.prepare_module(input, Mode::Check, chain, report).and_then(|work| {
             if self.settings.draft {
                 report.extend(&self.sources, work.diagnostics)

@@ -2,7 +2,7 @@
 
 use super::Session;
 use crate::files::Origin;
-use cac_checker::elaborate::Occurrence;
+use cac_elaborator::Occurrence;
 use cac_frontend::{FileId, Span};
 
 #[derive(Default)]

@@ -3,11 +3,11 @@
 use super::{Job, Mode, Session, Work, timed};
 use crate::engines::{Choice, Evaluator};
 use crate::report::{Failure, Report};
-use cac_checker::{Signature, show};
 use cac_frontend::{Diagnostic, FileId, Sources};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::jobs::{self, Sink, Tasks};
 use cac_runtime::print::Style;
+use cac_schema::{Signature, show};
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::sync::Arc;

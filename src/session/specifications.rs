@@ -4,13 +4,14 @@ use super::provenance::Added;
 use super::{Chain, Job, Mode, Session, Work, timed};
 use crate::files::{Found, Input, Origin};
 use crate::report::{Failure, Report};
-use cac_checker::prove::{self, Claim, Terms};
-use cac_checker::rec;
-use cac_checker::validate::{self, Shown};
 use cac_compiler::object::Extent;
+use cac_elaborator::rec;
 use cac_frontend::rec::Spec;
 use cac_frontend::{Code, Diagnostic, FileId, Span};
+use cac_prover as prove;
+use cac_prover::{Claim, Shown, Terms};
 use cac_runtime::catalog::{SortId, SymbolId};
+use cac_schema::validate;
 use std::collections::HashSet;
 
 /// The files read so far, each after its imports.
@@ -33,14 +34,14 @@ impl Session {
         let header = self.collect(input, &mut collection, report)?;
         let signature = &mut self.declared.signature;
         let start = Extent::of(signature);
-        let first = (signature.sorts.len() as u32, signature.symbols.len() as u32);
+        let first = (signature.sorts().len() as u32, signature.symbols().len() as u32);
         let checked = timed(&mut self.times.check, || rec::check(signature, &collection.specs));
         let (scope, goals) = match checked {
             Ok(checked) => checked,
             Err(errors) => return report.extend(&self.sources, errors).and(Err(Failure::Rejected)),
         };
-        let sorts: Vec<SortId> = (first.0..signature.sorts.len() as u32).map(SortId).collect();
-        let symbols = (first.1..signature.symbols.len() as u32).map(SymbolId);
+        let sorts: Vec<SortId> = (first.0..signature.sorts().len() as u32).map(SortId).collect();
+        let symbols = (first.1..signature.symbols().len() as u32).map(SymbolId);
         let symbols: Vec<SymbolId> = symbols.filter(|&symbol| !signature[symbol].is_constructor()).collect();
         report.extend(&self.sources, validate::sorts(signature, &sorts, self.settings.strict))?;
         let warning = self.unproved(&symbols, mode, header);
@@ -87,7 +88,7 @@ impl Session {
             Mode::Check => {
                 Some(Shown { termination: proved(Claim::Termination), confluence: proved(Claim::Confluence) })
             }
-            Mode::Run | Mode::Build => Some(validate::briefly(signature, symbols, control)),
+            Mode::Run | Mode::Build => Some(prove::briefly(signature, symbols, control)),
         })?;
         let (code, subject) = match (shown.termination, shown.confluence) {
             (true, true) => return None,

@@ -3,7 +3,7 @@
 use super::{Job, Mode, Session, Work};
 use crate::files::Input;
 use crate::report::{Failure, Report};
-use cac_checker::elaborate::{Item, Task};
+use cac_elaborator::{Item, Task};
 use cac_frontend::{Code, Diagnostic};
 
 impl Session {

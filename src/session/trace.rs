@@ -3,13 +3,14 @@
 use super::{Job, Session};
 use crate::files::Input;
 use crate::report::{Failure, Report};
-use cac_checker::Term;
-use cac_checker::elaborate::{Item, Task};
-use cac_checker::show::{self, Binders};
-use cac_checker::step::{Reason, step};
+use cac_elaborator::step::{Reason, step};
+use cac_elaborator::{Item, Task};
+use cac_kernel::Term;
 use cac_runtime::catalog::Role;
 use cac_runtime::control::Stop;
 use cac_runtime::print::{Spelling, Style};
+use cac_schema::show;
+use cac_schema::show::Binders;
 
 /// A longer trace is cut, as nobody would read it.
 const MOST_STEPS: usize = 1000;
@@ -55,13 +56,13 @@ impl Session {
             Reason::Beta => return "beta".into(),
             Reason::Let => return "let".into(),
             Reason::Definition(global) => return format!("definition of {}", signature[global].name),
-            Reason::Rule(symbol, position) => (&signature[symbol], position),
+            Reason::Rule(symbol, position) => (symbol, position),
         };
-        let name = format!("rule {} of {}", position + 1, symbol.name);
-        if symbol.role != Role::Function {
+        let name = format!("rule {} of {}", position + 1, signature[symbol].name);
+        if signature[symbol].role != Role::Function {
             return name;
         }
-        let words: Vec<&str> = self.sources.slice(symbol.rules[position].span).split_whitespace().collect();
+        let words: Vec<&str> = self.sources.slice(signature.rule_span(symbol, position)).split_whitespace().collect();
         format!("{name}: {}", words.join(" ").trim_start_matches("| "))
     }
 }

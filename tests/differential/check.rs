@@ -1,25 +1,26 @@
-//! Runs one program on every engine, and holds each result to the interpreter's.
+//! Runs one program on every engine, and holds each result to that of the strict evaluator.
 
 use crate::counts::Counts;
 use crate::load::{Goal, Loaded};
 use crate::run::Run;
-use crate::{Format, Program, ir};
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::kernel::typing::Typing;
-use cac_checker::show::{self, Binders};
-use cac_checker::{Engine, Kind, Signature, Term, step};
+use crate::{Format, Program, ir, strict};
 use cac_compiler::Native;
+use cac_elaborator::step;
+use cac_kernel::eval::Strategy;
+use cac_kernel::{Kind, Term};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::print::{self, Spelling, Style};
+use cac_schema::show::Binders;
+use cac_schema::{Engine, Interpreter, Signature, show};
 use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-/// A goal is left out if the interpreter needs more steps, or if its normal form has more nodes.
-const MOST_STEPS: u64 = 3000;
+/// A goal is left out if the strict evaluator needs more steps, or if its normal form has more nodes.
+const MOST_STEPS: u64 = 6000;
 const LARGEST_RESULT: u32 = 600;
 /// The naive rewriter repeats the goals of at most this many steps and nodes.
-const MOST_NAIVE_STEPS: u64 = 25;
+const MOST_NAIVE_STEPS: u64 = 40;
 const LARGEST_NAIVE_GOAL: u32 = 150;
 /// Its time is exponential in the nesting of calls that have conditional rules, in a term or through conditions.
 const DEEPEST_CONDITIONS: usize = 2;
@@ -35,7 +36,7 @@ pub struct Plan<'a> {
     pub builder: Option<&'a Path>,
 }
 
-/// A goal, and what the interpreter makes of it.
+/// A goal, and its normal form.
 struct Expected {
     goal: Goal,
     normal: Term,
@@ -46,23 +47,27 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     let (mut loaded, goals) = Loaded::new(program, control)?;
     counts.add(if program.format == Format::Cac { "programs, .cac" } else { "programs, .rec" }, 1);
     let (mut interpreter, mut expected, mut left_out) = (Interpreter::new(Arc::clone(control)), Vec::new(), Vec::new());
-    // The naive rewriter normalises abstractions that the interpreter never opens, and could count down such a numeral.
+    let mut kernels = [Strategy::Eager, Strategy::Lazy, Strategy::Counting]
+        .map(|it| Interpreter::with_strategy(Arc::clone(control), it));
+    // The heap then moves at nearly every step.
+    kernels[plan.seed as usize % 2 * 2].set_nursery(8);
+    // The naive rewriter normalises abstractions that nothing else opens, and could count down such a numeral.
     let has_huge_numeral = program.text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > 6);
     for goal in goals {
-        let (line, before) = (goal.line, interpreter.steps());
-        interpreter.set_budget(Some(MOST_STEPS));
-        let outcome = interpreter.normalise(&loaded.signature, &[], &goal.term, &goal.ty);
-        let steps = interpreter.steps() - before;
-        interpreter.set_budget(None);
-        match outcome {
-            Ok(normal) if normal.size() <= LARGEST_RESULT => {
+        let line = goal.line;
+        match strict::normalise(&loaded.signature, &goal.term, MOST_STEPS) {
+            Ok((normal, steps)) if normal.size() <= LARGEST_RESULT => {
                 let place = |failure| format!("{failure}\nline {line}");
                 let is_short = steps <= MOST_NAIVE_STEPS && goal.term.size() <= LARGEST_NAIVE_GOAL && !has_huge_numeral;
                 rewrite(&loaded.signature, &goal, &normal, is_short, counts).map_err(place)?;
                 expected.push(examine(&mut loaded, &mut interpreter, goal, normal).map_err(place)?);
+                kernels
+                    .iter_mut()
+                    .try_for_each(|kernel| interpret(&loaded.signature, kernel, &expected))
+                    .map_err(place)?;
             }
             Ok(_) | Err(Stop::Steps) => left_out.push(line),
-            Err(stop) => return Err(format!("the interpreter stopped\n{stop}\nline {line}")),
+            Err(stop) => return Err(format!("the strict evaluator stopped\n{stop}\nline {line}")),
         }
     }
     counts.add("goals compared", expected.len() as u64);
@@ -97,9 +102,11 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
     fn conditional_depth(signature: &Signature, term: &Term) -> usize {
         let inner = term.kind().children().map(|(child, _)| conditional_depth(signature, child)).max().unwrap_or(0);
         let Kind::Call { symbol, .. } = term.kind() else { return inner };
-        inner + usize::from(signature[*symbol].rules.iter().any(|rule| !rule.conditions.is_empty()))
+        inner + usize::from(signature.rules(*symbol).iter().any(|rule| !rule.conditions.is_empty()))
     }
-    let conditions = signature.symbols.iter().flat_map(|symbol| &symbol.rules).flat_map(|rule| &rule.conditions);
+    let conditions = (0..signature.symbols().len() as u32)
+        .flat_map(|id| signature.rules(cac_kernel::SymbolId(id)))
+        .flat_map(|rule| &rule.conditions);
     let nested = conditions.flat_map(|it| [&it.left, &it.right]).any(|side| conditional_depth(signature, side) > 0);
     if conditional_depth(signature, normal) > if nested { 0 } else { DEEPEST_CONDITIONS } {
         return Ok(());
@@ -112,7 +119,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
     if !is_short || nested {
         return Ok(());
     }
-    // It shares nothing, so a goal that is short for the interpreter can take it exponentially long.
+    // It shares nothing, so a goal that is short for the others can take it exponentially long.
     const MOST_NODES_VISITED: u64 = 1_000_000;
     let (mut term, mut visited) = (goal.term.clone(), 0);
     while let Some(next) = step::step(signature, &term).map_err(stopped)? {
@@ -133,7 +140,7 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
 fn examine(loaded: &mut Loaded, interpreter: &mut Interpreter, goal: Goal, normal: Term) -> Checked<Expected> {
     let signature = &loaded.signature;
     let text = written(|out| show::write(signature, &[], &normal, Binders::Anonymous, style(loaded), out))?;
-    if Typing::new(signature, interpreter).check(&normal, &goal.ty).is_err() {
+    if signature.typing(interpreter).check(&normal, &goal.ty).is_err() {
         return Err(format!("a normal form has lost its type\n{text}"));
     }
     // What the reader infers need not be in normal form.
@@ -142,6 +149,28 @@ fn examine(loaded: &mut Loaded, interpreter: &mut Interpreter, goal: Goal, norma
         return Err(format!("a normal form reads back as another term\n{text}"));
     }
     Ok(Expected { goal, normal, text })
+}
+
+/// Has the kernel normalise the last goal. It is then converted with its normal form and with an earlier goal, both by the
+/// interpreter alone and by typing, which takes head steps first.
+fn interpret(signature: &Signature, kernel: &mut Interpreter, goals: &[Expected]) -> Checked {
+    let (Expected { goal, normal, text }, earlier) = goals.split_last().expect("one is given");
+    let found = kernel.normalise(signature, &[], &goal.term, &goal.ty).map_err(stopped)?;
+    if found != *normal {
+        return Err(disagreement("the interpreter", &show::term(signature, &[], &found), text));
+    }
+    let others = earlier
+        .iter()
+        .rev()
+        .filter(|other| other.goal.ty == goal.ty)
+        .map(|other| (&other.goal.term, other.normal == *normal));
+    for (other, is_same) in others.take(2).chain([(normal, true)]) {
+        let direct = kernel.convert(signature, &[], &goal.term, other).map_err(stopped)?;
+        if [direct, signature.typing(kernel).convert(&goal.term, other).map_err(stopped)?] != [is_same; 2] {
+            return Err(format!("the kernel's conversion disagrees\n{text}\n{}", show::term(signature, &[], other)));
+        }
+    }
+    Ok(())
 }
 
 /// Normalises the last goal, and converts it with its own normal form and with that of an earlier goal.

@@ -2,12 +2,13 @@
 
 use crate::check::Checked;
 use crate::{Format, Program};
-use cac_checker::elaborate::{self, Task};
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::{Kind, Signature, Term, rec};
+use cac_elaborator as elaborate;
+use cac_elaborator::{Task, rec};
 use cac_frontend::syntax::File;
 use cac_frontend::{Diagnostic, FileId, Severity, Span};
+use cac_kernel::{Kind, Term};
 use cac_runtime::control::Control;
+use cac_schema::{Interpreter, Signature};
 use std::sync::Arc;
 
 /// Shrinking can make rules loop, so typing has a budget.

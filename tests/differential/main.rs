@@ -10,6 +10,7 @@ mod ir;
 mod load;
 mod run;
 mod shrink;
+mod strict;
 
 use cac_compiler::ir::Rewrite;
 use cac_runtime::control::Control;

@@ -2,7 +2,7 @@
 
 use crate::lower::{Lowerer, Manner, is_compilable};
 use crate::options::Pass;
-use cac_checker::{Kind, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::SymbolId;
 
 /// Code pays for an abstraction that may be applied often, for a call that can be specialised to one, and where it can
@@ -14,7 +14,7 @@ pub fn needs_code(lowerer: &Lowerer, term: &Term, manner: Manner) -> bool {
         Kind::Call { symbol, args, .. } => {
             let declared = &lowerer.signature[*symbol];
             !declared.is_constructor()
-                && !declared.rules.is_empty()
+                && lowerer.signature.has_rules(*symbol)
                 && (args.iter().any(is_abstraction) || may_skip_work(lowerer, term))
         }
         _ => false,
@@ -31,16 +31,16 @@ fn may_skip_work(lowerer: &Lowerer, call: &Term) -> bool {
     }
     let signature = lowerer.signature;
     let is_small = |symbol: SymbolId| {
-        let rules = &signature[symbol].rules;
-        rules.len() <= 8 && rules.iter().all(|rule| rule.right.size() <= LARGEST)
+        signature.environment().rule_count(symbol) <= 8
+            && signature.rules(symbol).iter().all(|rule| rule.right.size() <= LARGEST)
     };
     let recurses = |symbol: SymbolId| {
         let calls_it = |kind: &Kind, _| matches!(kind, Kind::Call { symbol: callee, .. } if *callee == symbol);
-        is_small(symbol) && signature[symbol].rules.iter().any(|rule| holds(&rule.right, &calls_it, 0))
+        is_small(symbol) && signature.rules(symbol).iter().any(|rule| holds(&rule.right, &calls_it, 0))
     };
     let Kind::Call { symbol, args, .. } = call.kind() else { return false };
     let dropped = |position: usize| {
-        signature[*symbol].rules.iter().any(|rule| match rule.left[position].kind() {
+        signature.rules(*symbol).iter().any(|rule| match rule.left[position].kind() {
             Kind::Var(own) => {
                 !holds(&rule.right, &|kind, depth| matches!(kind, Kind::Var(used) if used.0 == own.0 + depth), 0)
             }

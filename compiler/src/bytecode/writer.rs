@@ -6,7 +6,7 @@ use crate::lower::{self, LARGEST_CODE, Lowerer, Manner, Pending};
 use crate::options::Pass;
 use crate::passes::entry;
 use crate::representation::Survey;
-use cac_checker::{Kind, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, Tag};

@@ -4,8 +4,9 @@ use super::cells::{Writer, field};
 use super::emitter::{Item, signature};
 use super::numerals::Operand;
 use super::pending::{Pending, jump_target};
-use crate::ir::{self, Arm, Atom, Case, Context, End, Expr, Function, Instance, Key, Linked, Mode, Op, Rep, Rewrite};
-use crate::ir::{Tail, Test, Var};
+use crate::ir::{
+    self, Arm, Atom, Case, Context, End, Expr, Function, Instance, Key, Linked, Mode, Op, Rep, Rewrite, Tail, Test, Var,
+};
 use crate::options::Pass;
 use crate::passes;
 use cac_runtime::control::Stop;
@@ -39,18 +40,6 @@ impl<M: Module> Body<'_, '_, M> {
     pub fn prologue(&mut self) -> Result<(), Stop> {
         if passes::convention(self.writer.source, self.instance.id)?.calls.is_none() {
             self.writer.poll();
-        }
-        if let Key::Symbol(symbol, _) = self.writer.unit()[self.instance.id].key
-            && self.writer.unit().options.profile
-        {
-            if !self.writer.emitter.counters.contains_key(&symbol) {
-                let counter = self.writer.emitter.table(&[0], true)?;
-                self.writer.emitter.counters.insert(symbol, counter);
-            }
-            let counter = self.writer.address(self.writer.emitter.counters[&symbol]);
-            let count = self.writer.load(counter, 0);
-            let count = self.writer.ins().iadd_imm_u(count, 1);
-            self.writer.store(count, counter, 0);
         }
         Ok(())
     }

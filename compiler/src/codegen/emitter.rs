@@ -2,7 +2,6 @@
 
 use super::prebuilt::{Loaded, Piece, PieceId};
 use crate::ir::{Instance, Linked, Mode, Prebuilt, Unit};
-use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::Stop;
 use cranelift_codegen::CodegenError;
 use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
@@ -10,12 +9,10 @@ use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Linkage, Module, ModuleError};
 use rustc_hash::FxHashMap;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
 pub struct Emitter<M> {
     pub module: M,
-    /// For a profile: the word that counts the calls of each symbol.
-    pub counters: BTreeMap<SymbolId, DataId>,
     /// If present, it collects the text of each function of the program.
     pub listings: Option<Vec<Listing>>,
     /// For a library: the word that holds the number of its first constant, which is not zero once a JIT has it.
@@ -79,7 +76,6 @@ impl<M: Module> Emitter<M> {
         Emitter {
             module,
             libraries,
-            counters: BTreeMap::new(),
             listings: None,
             constant_base: None,
             declared: FxHashMap::default(),

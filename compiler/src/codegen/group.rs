@@ -43,8 +43,7 @@ pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Va
         let callee = jump_target(writer.unit(), group[member].0, tail)?;
         group.iter().position(|known| known.0 == callee)
     };
-    let is_wanted =
-        writer.mode == Mode::Speculative && writer.unit().runs(Pass::Tables) && !writer.unit().options.profile;
+    let is_wanted = writer.mode == Mode::Speculative && writer.unit().runs(Pass::Tables);
     let starts = match is_wanted.then(|| loop_table::find(&functions, &target)).flatten() {
         Some(table) => table_loop::write(writer, &table, &group, pending)?,
         None => group.iter().map(|member| member.1).collect(),

@@ -1,9 +1,9 @@
 //! The engine that interprets small goals and compiles large ones.
 
 use super::native::Native;
-use cac_checker::kernel::reduce::Interpreter;
-use cac_checker::{Context, Engine, Signature, Term};
+use cac_kernel::{Context, Term};
 use cac_runtime::control::Stop;
+use cac_schema::{Engine, Interpreter, Signature};
 
 /// Costs are in interpreter steps. One goal may take this many before it is compiled.
 const BUDGET: u64 = 10_000;

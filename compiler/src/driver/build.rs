@@ -8,10 +8,10 @@ use crate::object::recorder::Recorder;
 use crate::object::{Module, Target, header, interface};
 use crate::options::{Options, Pass};
 use crate::representation::Tags;
-use cac_checker::Signature;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::image::Coded;
 use cac_runtime::program::BytecodeId;
+use cac_schema::Signature;
 use std::sync::Arc;
 
 /// A checked program, and what to make of it.

@@ -12,9 +12,9 @@ use crate::object::Library;
 use crate::object::library::Code;
 use crate::options::Options;
 use crate::representation::{Representation, Representations};
-use cac_checker::Signature;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::program::{BytecodeId, Entry, Link, Step};
+use cac_schema::Signature;
 use std::sync::Arc;
 
 /// It outlives any one borrow of the signature.

@@ -4,13 +4,13 @@ use crate::bytecode::{self, Goal};
 use crate::ir::{FnId, Key, Linked, Mode, Rep};
 use crate::lower::{self, Lowerer};
 use crate::passes;
-use crate::representation::Origin;
-use crate::representation::Survey;
-use cac_checker::{Kind, Signature, Term, show};
+use crate::representation::{Origin, Survey};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{self, GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::image::{Callee, Export, Image, Output, Sort};
 use cac_runtime::program::{BytecodeId, Head, Step};
+use cac_schema::{Signature, show};
 
 /// A definition whose type has more nodes is not exported.
 const LARGEST_TYPE: u32 = 256;
@@ -25,11 +25,13 @@ pub enum Line {
 /// An image that lacks its bytecode and its tags. It names all the code and the bytecode that the others come from.
 pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Image, Stop> {
     let signature = lowerer.signature;
-    let symbols = || (0..signature.symbols.len() as u32).map(SymbolId);
-    let globals = || (0..signature.globals.len() as u32).map(GlobalId);
+    let symbols = || (0..signature.symbols().len() as u32).map(SymbolId);
+    let globals = || (0..signature.globals().len() as u32).map(GlobalId);
+    // Goals are lowered after this function, so one origin serves them all.
+    let types = lines.iter().filter_map(|line| if let Line::Eval { ty, .. } = line { Some(ty) } else { None });
+    lowerer.repr.begin_goals(Origin::Checked, types);
     let outputs = lines.iter().map(|line| output(lowerer, line)).collect();
 
-    lowerer.repr.begin_goal(Origin::Checked);
     let (mut exports, mut functions) = (Vec::new(), Vec::new());
     for symbol in symbols() {
         let general = (!signature[symbol].is_constructor()).then(|| lowerer.function(symbol, Mode::General));
@@ -42,14 +44,14 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
     let axioms = globals().filter(|&global| signature[global].body.is_none()).map(Head::Axiom);
     let heads = symbols().map(Head::Symbol).chain(axioms);
     let types = heads.filter_map(|head| Some((head, lowerer.type_of(head)?))).collect();
-    let notations = (0..signature.sorts.len() as u32).map(|sort| catalog::Head::Sort(SortId(sort)));
+    let notations = (0..signature.sorts().len() as u32).map(|sort| catalog::Head::Sort(SortId(sort)));
     let notations = notations.chain(symbols().map(catalog::Head::Symbol)).chain(globals().map(catalog::Head::Global));
     let (applier, runner) = [Key::Apply(1), Key::Bytecode].map(|key| lowerer.unit.derive(key, Mode::General)).into();
     let runner = Linked::Descriptor(lowerer.unit.closure_entry(runner, 2).0);
     Ok(Image {
-        sorts: (0..signature.sorts.len() as u32).map(|id| sort(lowerer, SortId(id))).collect(),
-        symbols: signature.symbols.iter().map(|symbol| symbol.profile.clone()).collect(),
-        globals: signature.globals.iter().map(|global| global.profile.clone()).collect(),
+        sorts: (0..signature.sorts().len() as u32).map(|id| sort(lowerer, SortId(id))).collect(),
+        symbols: signature.symbols().iter().map(|symbol| symbol.profile.clone()).collect(),
+        globals: signature.globals().iter().map(|global| global.profile.clone()).collect(),
         notations: notations.filter_map(|head| Some((head, signature.notations.get(&head)?.clone()))).collect(),
         tags: Vec::new(),
         types,
@@ -68,12 +70,9 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
 fn output(lowerer: &mut Lowerer, line: &Line) -> Output {
     match line {
         Line::Text(text) => Output::Text(text.clone()),
-        Line::Rec { term, sort } => {
-            lowerer.repr.begin_goal(Origin::Checked);
-            Output::Rec { term: goal(lowerer, term, true), sort: *sort }
-        }
+        Line::Rec { term, sort } => Output::Rec { term: goal(lowerer, term, true), sort: *sort },
         Line::Eval { term, ty } => {
-            let data = lowerer.repr.begin_typed_goal(Origin::Checked, ty);
+            let data = lowerer.repr.is_data_type(ty);
             Output::Eval { term: goal(lowerer, term, data), ty: goal(lowerer, ty, false) }
         }
     }

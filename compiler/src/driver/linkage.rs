@@ -4,7 +4,7 @@ use crate::object::library::{Built, overlap};
 use crate::object::{Library, Module};
 use crate::options::Options;
 use crate::representation::{Representation, Representations};
-use cac_checker::Signature;
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 use std::fmt;
 use std::sync::Arc;

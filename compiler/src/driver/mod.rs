@@ -15,4 +15,4 @@ pub use build::{Object, Product, Request, build};
 pub use explain::{Explanation, explain};
 pub use image::Line;
 pub use linkage::Linkage;
-pub use native::{Native, Statistics};
+pub use native::Native;

@@ -7,13 +7,13 @@ use crate::bytecode::{self, Goal};
 use crate::lower::Lowerer;
 use crate::options::{Options, Pass};
 use crate::representation::{Origin, Tags};
-use cac_checker::{Context, Engine, Signature, Term, show};
-use cac_runtime::catalog::{SortId, SymbolId};
+use cac_kernel::{Context, Term};
+use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::form::{FormId, Forms, Variable};
 use cac_runtime::program::BytecodeId;
 use cac_runtime::stack;
-use std::collections::BTreeMap;
+use cac_schema::{Engine, Signature, show};
 use std::io::Write;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -30,20 +30,13 @@ pub struct Native {
     linkage: Linkage,
     /// How often code was added before the last restart.
     earlier_batches: usize,
-    statistics: Arc<Mutex<Statistics>>,
-}
-
-#[derive(Debug, Default)]
-pub struct Statistics {
-    pub compile_time: Duration,
-    /// How often the code of each symbol was entered, by name. Empty unless the options ask for a profile.
-    pub calls: BTreeMap<String, u64>,
+    compile_time: Arc<Mutex<Duration>>,
 }
 
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
-        let (linkage, statistics) = Default::default();
-        Native { process: None, control, options, linkage, earlier_batches: 0, statistics }
+        let (linkage, compile_time) = Default::default();
+        Native { process: None, control, options, linkage, earlier_batches: 0, compile_time }
     }
 
     /// Uses the code of libraries for the modules that are bound to them.
@@ -51,9 +44,9 @@ impl Native {
         Native { linkage: linkage.clone(), ..self }
     }
 
-    /// Adds what each goal has cost to `statistics`, which several engines may share.
-    pub fn reporting_to(self, statistics: &Arc<Mutex<Statistics>>) -> Native {
-        Native { statistics: Arc::clone(statistics), ..self }
+    /// Adds the time that compiling takes to `total`, which several engines may share.
+    pub fn reporting_to(self, total: &Arc<Mutex<Duration>>) -> Native {
+        Native { compile_time: Arc::clone(total), ..self }
     }
 
     /// The normal form of `term`, which was checked to have type `ty`. The arena starts with the context's variables.
@@ -78,7 +71,7 @@ impl Native {
     ) -> Result<(), Stop> {
         self.run(signature, |program| {
             let term = program.compile(|lowerer| {
-                lowerer.repr.begin_goal(Origin::Checked);
+                lowerer.repr.begin_goals(Origin::Checked, []);
                 Ok(goal(lowerer, term, true))
             })?;
             program.process.machine.write_rec(program, term, sort, out)
@@ -113,7 +106,10 @@ impl Native {
         });
         let result = stack::deep(&self.control, || goal(&Running { process, signature }))?;
         let (compiler, jit) = (process.compiler.get_mut(), process.jit.get_mut());
-        report(&self.statistics, signature, std::mem::take(&mut compiler.unit.time), jit.take_calls());
+        if !compiler.unit.time.is_zero() {
+            *self.compile_time.lock().unwrap_or_else(PoisonError::into_inner) +=
+                std::mem::take(&mut compiler.unit.time);
+        }
         compiler.lowerer(signature).forget_goal();
         // A literal that no memory could hold in cells gets machine numerals after all.
         if compiler.representations.needs_words && !self.options.runs(Pass::Numerals) {
@@ -145,7 +141,7 @@ impl Engine for Native {
         }
         self.run(signature, |program| {
             let [first, second] = program.compile(|lowerer| {
-                lowerer.repr.begin_goal(Origin::Derived);
+                lowerer.repr.begin_goals(Origin::Derived, []);
                 let data = lowerer.repr.is_data(left) || lowerer.repr.is_data(right);
                 Ok([left, right].map(|side| goal(lowerer, side, data)))
             })?;
@@ -162,7 +158,8 @@ fn normal_form(
     ty: &Term,
 ) -> Result<(Forms, FormId), Stop> {
     let (context, term, ty) = program.compile(|lowerer| {
-        let data = lowerer.repr.begin_typed_goal(origin, ty);
+        lowerer.repr.begin_goals(origin, [ty]);
+        let data = lowerer.repr.is_data_type(ty);
         let context: Vec<BytecodeId> = context.iter().map(|(_, ty)| goal(lowerer, ty, false)).collect();
         Ok((context, goal(lowerer, term, data), goal(lowerer, ty, false)))
     })?;
@@ -171,14 +168,4 @@ fn normal_form(
 
 fn goal(lowerer: &mut Lowerer, term: &Term, data: bool) -> BytecodeId {
     bytecode::goal(lowerer, Goal { term, data, lasting: false })
-}
-
-fn report(statistics: &Mutex<Statistics>, signature: &Signature, time: Duration, calls: Vec<(SymbolId, u64)>) {
-    if !time.is_zero() || !calls.is_empty() {
-        let mut total = statistics.lock().unwrap_or_else(PoisonError::into_inner);
-        total.compile_time += time;
-        for (symbol, count) in calls {
-            *total.calls.entry(signature[symbol].name.clone()).or_default() += count;
-        }
-    }
 }

@@ -8,7 +8,7 @@ use super::pool::{Instance, Linked, Pool, Prebuilt};
 use super::syntax::{FnId, Function, Op, Rep, Var, Vars, atoms};
 use super::table::{Axis, Table};
 use crate::options::{Options, Pass};
-use cac_runtime::catalog::SymbolId;
+use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::layout::{MAX_ARITY, Tag};
 use cac_runtime::program::Step;
@@ -62,6 +62,8 @@ pub enum Key {
     Symbol(SymbolId, Vec<Rep>),
     /// The source's term of this number, as a function of its free variables and of its leading abstractions.
     Term(u32),
+    /// Whether a value is a constructor of the sort, and not stuck.
+    IsConstructor(SortId),
     /// The code of a closure that holds this many of the function's arguments.
     Entry(FnId, usize),
     /// Applies any value to this many arguments.
@@ -206,7 +208,7 @@ impl Unit {
                 params.splice(position..=position, closure.params[..held].iter().copied());
                 (format!("{}<{}>", function.name, closure.name), params, function.result)
             }
-            Key::Symbol(..) | Key::Term(_) | Key::Outlined(_) => {
+            Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Outlined(_) => {
                 unreachable!("{key:?} is declared with its parameters")
             }
         };

@@ -6,7 +6,6 @@ mod memory;
 
 use crate::codegen::{self, Emitter, Loaded, refusal};
 use crate::ir::Source;
-use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::Stop;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncOrDataId, default_libcall_names};
@@ -49,16 +48,6 @@ impl Jit {
         }));
         (self.batches, self.is_broken) = (self.batches + 1, false);
         Ok(())
-    }
-
-    /// How often each symbol's code has been entered since the last time, if the options ask for a profile.
-    pub fn take_calls(&mut self) -> Vec<(SymbolId, u64)> {
-        let Some(emitter) = self.emitter.as_ref().filter(|_| !self.is_broken) else { return Vec::new() };
-        let read = |(&symbol, &data)| {
-            // SAFETY: a counter is an aligned, writable word in the module, and no code is running.
-            (symbol, unsafe { emitter.module.get_finalized_data(data).0.cast::<u64>().cast_mut().replace(0) })
-        };
-        emitter.counters.iter().map(read).filter(|call| call.1 > 0).collect()
     }
 }
 

@@ -14,15 +14,18 @@ use super::polynomial::Polynomial;
 use crate::ir::{Atom, Block, End, Let, Mode, Op, Rep, Rewrite};
 use crate::matching::{Patterns, Tree};
 use crate::options::Pass;
-use cac_checker::{Kind, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{Role, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::MAX_SMALL;
 use cac_runtime::stack;
+use cac_schema::fallback;
 use std::rc::Rc;
 
 const MOST_ARGUMENTS: usize = 4;
 const LARGEST_RULE: u32 = 64;
+/// Of the `else` rules of a symbol, each case of which is an equation.
+const LARGEST_EXPANSION: usize = 1000;
 /// Each argument is sampled at 0, 1, 2 and 3, which fixes a polynomial of degree 3 in it.
 const SAMPLES: usize = 4;
 /// Six times the inverse of the Vandermonde matrix of those points.
@@ -94,14 +97,15 @@ fn recognise(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Rc<Polyno
         || !(1..=MOST_ARGUMENTS).contains(&declared.inputs.len())
         || !declared.params.is_empty()
         || !declared.inputs.iter().chain([&declared.output]).all(is_numeral)
-        || declared.rules.iter().any(|rule| !rule.conditions.is_empty())
+        || lowerer.signature.rules(symbol).iter().any(|rule| !rule.conditions.is_empty())
     {
         return Ok(None);
     }
     stack::guard()?;
     lowerer.terms.polynomials.insert(symbol, None);
     let mut rules = Vec::new();
-    for rule in &declared.rules {
+    let Some(sources) = fallback::expand(lowerer.signature, symbol, LARGEST_EXPANSION)? else { return Ok(None) };
+    for (rule, _) in &sources {
         let Some(left) = rule.left.iter().map(|term| offset(lowerer, term)).collect() else { continue };
         let Some(right) = expression(lowerer, symbol, &rule.right)? else { return Ok(None) };
         rules.push(Equation { left, right, variables: rule.variables.len() });
@@ -109,7 +113,7 @@ fn recognise(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Rc<Polyno
     let guess = interpolate(&rules, declared.inputs.len()).filter(|guess| rules.iter().all(|rule| rule.holds(guess)));
     let Some(guess) = guess else { return Ok(None) };
     let tree = Tree::new(lowerer.signature, Patterns::new(&lowerer.repr, symbol, Mode::Speculative)?)?;
-    let ignored = declared.rules.len() - rules.len();
+    let ignored = sources.len() - rules.len();
     let never_match = tree.patterns.lefts.iter().filter(|left| left.needs_stuck).count();
     let found = (!tree.can_stick() && ignored == never_match).then(|| Rc::new(guess));
     lowerer.terms.polynomials.insert(symbol, found.clone());

@@ -19,7 +19,7 @@ pub fn derived(unit: &mut Unit, id: FnId) -> Function {
             args.splice(position..position + held, [closure]);
             vars.finish(lets, unit[function].result, Op::Call(function), args)
         }
-        Key::Symbol(..) | Key::Term(_) | Key::Outlined(_) => unreachable!("it is not derived"),
+        Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Outlined(_) => unreachable!("it is not derived"),
     };
     Function { params, vars, body }
 }

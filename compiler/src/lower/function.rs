@@ -27,6 +27,7 @@ impl Source for Lowerer<'_> {
                 let (term, captures) = lowering.lowerer.terms.lifted[number as usize].clone();
                 lowering.lifted(&term, &captures, &args)?
             }
+            Key::IsConstructor(sort) => lowering.is_constructor(sort, args[0]),
             _ => return Ok(derived(self.unit, id)),
         };
         Ok(Function { params, vars: lowering.vars, body })

@@ -3,10 +3,11 @@
 use super::polynomial::Polynomial;
 use crate::ir::{Atom, FnId, Key, Mode, Pool, Rep, Unit, Vars};
 use crate::representation::Representation;
-use cac_checker::{Signature, Term};
-use cac_runtime::catalog::SymbolId;
+use cac_kernel::Term;
+use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::layout::Tag;
 use cac_runtime::program::{BytecodeId, Head, Step};
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -129,11 +130,13 @@ impl Lowerer<'_> {
     /// The constant that holds the type of an axiom or of an `ind`.
     pub fn type_of(&mut self, head: Head) -> Option<BytecodeId> {
         let ty = match head {
-            Head::Axiom(axiom) => &self.signature[axiom].ty,
-            Head::Symbol(symbol) => self.signature[symbol].dependent_type.as_ref()?,
-            Head::Sort(_) => return None,
+            Head::Axiom(axiom) => self.signature[axiom].ty.clone(),
+            Head::Symbol(symbol) if let Role::Induction(_) = self.signature[symbol].role => {
+                self.signature.environment()[symbol].profile.ty()
+            }
+            _ => return None,
         };
-        Some(self.constant(ty, Mode::General))
+        Some(self.constant(&ty, Mode::General))
     }
 
     /// A constant that shows the runtime how to make the closure of a normal form.

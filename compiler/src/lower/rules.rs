@@ -1,9 +1,9 @@
 //! Lowers the decision tree of a symbol. A node with several parents becomes a join point at its dominator.
 
 use super::lowerer::{Binding, Lowering};
-use crate::ir::{Arm, Atom, Block, Case, End, Let, Mode, Op, Rep, Test, Var};
+use crate::ir::{Arm, Atom, Block, Case, End, Key, Let, Mode, Op, Rep, Test, Var};
 use crate::matching::{Guard, Node, NodeId, Path, Patterns, Place, STUCK, Shape, Tree};
-use cac_runtime::catalog::{SymbolId, Type};
+use cac_runtime::catalog::{SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
 use cac_runtime::program::Head;
@@ -22,6 +22,23 @@ impl Lowering<'_, '_> {
         let (joins, needs) = (join_points(&tree), needs(&tree));
         let labels = FxHashMap::default();
         Walk { lowering: self, tree: &tree, symbol, reps, args, result, joins, needs, places, labels }.node(tree.root)
+    }
+
+    /// The body of [`Key::IsConstructor`].
+    pub fn is_constructor(&mut self, sort: SortId, subject: Atom) -> Block {
+        let (signature, answer) =
+            (self.lowerer.signature, |truth: bool| Block::from(End::Return(Atom::numeral(truth.into()))));
+        let arm = |&constructor: &SymbolId| {
+            let tag = self.lowerer.repr.tag(Head::Symbol(constructor));
+            let fields: Vec<Var> = signature[constructor].inputs.iter().map(|_| self.vars.fresh(Rep::Any)).collect();
+            Arm {
+                test: if fields.is_empty() { Test::Word(tag.atom()) } else { Test::Cell(tag) },
+                fields,
+                body: answer(true),
+            }
+        };
+        let arms = signature[sort].constructors.iter().map(arm).chain([Arm::new(Test::Else, answer(false))]).collect();
+        End::Case(Case { subject, arms }).into()
     }
 }
 
@@ -59,11 +76,11 @@ fn needs(tree: &Tree) -> Vec<BTreeSet<Place>> {
         let mut places: BTreeSet<Place> = node.children().flat_map(|child| &needs[child]).copied().collect();
         match node {
             Node::Stuck => {}
-            Node::Rule { rule, .. } => {
-                let left = &tree.patterns.lefts[*rule];
+            Node::Rule { left, .. } => {
+                let left = &tree.patterns.lefts[*left];
                 let guarded = left.guards.iter().flat_map(|guard| match *guard {
                     Guard::Equal(first, second) | Guard::Avoids(first, second) => [first, second],
-                    Guard::Literal(place, _) => [place; 2],
+                    Guard::Literal(place, _) | Guard::Below(place, ..) => [place; 2],
                 });
                 places.extend(left.variables.iter().flatten().copied().chain(guarded).map(stored));
             }
@@ -127,7 +144,7 @@ impl Walk<'_, '_, '_> {
         let (tree, mut lets) = (self.tree, Vec::new());
         let end = match &tree.nodes[node] {
             Node::Stuck => return Ok(self.stuck()),
-            Node::Rule { rule, otherwise } => return self.rule(*rule, *otherwise),
+            Node::Rule { left, otherwise } => return self.rule(*left, *otherwise),
             Node::Count { place, arms, rest } => {
                 let subject = self.value(*place, &mut lets);
                 let tests = arms.iter().map(|&(bound, node)| (Test::Below(bound), node)).chain([(Test::Else, *rest)]);
@@ -141,13 +158,20 @@ impl Walk<'_, '_, '_> {
                 if !abstractions.is_empty() && self.lowering.mode == Mode::Speculative {
                     return Ok(End::Deopt.into());
                 }
+                let (other, shapes): (Vec<&(Shape, NodeId)>, Vec<_>) =
+                    shapes.into_iter().partition(|arm: &&(Shape, NodeId)| matches!(arm.0, Shape::Other(..)));
                 let mut arms = shapes
                     .into_iter()
                     .map(|&(shape, node)| self.arm(*place, shape, node))
                     .collect::<Result<Vec<Arm>, _>>()?;
-                if let Some(default) = default {
-                    arms.push(Arm::new(Test::Else, self.edge(*default)?));
-                }
+                let rest = match (other.first(), *default) {
+                    (Some(&&(Shape::Other(sort, _), other)), Some(default)) => {
+                        Some(self.if_constructor(subject, sort, [other, default])?)
+                    }
+                    (Some(&&(_, node)), _) | (None, Some(node)) => Some(self.edge(node)?),
+                    (None, None) => None,
+                };
+                arms.extend(rest.map(|rest| Arm::new(Test::Else, rest)));
                 let others = End::Case(Case { subject, arms });
                 match abstractions.first() {
                     None => others,
@@ -182,6 +206,22 @@ impl Walk<'_, '_, '_> {
         Ok(Arm { test, fields, body: self.with(found, |walk| walk.edge(node))? })
     }
 
+    /// Tells a constructor from a stuck term.
+    fn if_constructor(
+        &mut self,
+        subject: Atom,
+        sort: SortId,
+        [constructor, stuck]: [NodeId; 2],
+    ) -> Result<Block, Stop> {
+        let (lowerer, key, mut lets) = (&mut *self.lowering.lowerer, Key::IsConstructor(sort), Vec::new());
+        let test = lowerer.unit.find(key.clone(), Mode::General).unwrap_or_else(|| {
+            let name = format!("is_constructor[{}]", lowerer.signature[sort].name);
+            lowerer.unit.declare(key, Mode::General, name, vec![Rep::Any], Rep::Word)
+        });
+        let outcome = self.lowering.vars.bind(&mut lets, Rep::Word, Op::Call(test), [subject]);
+        Ok(Block::new(lets, End::branch(outcome, self.edge(constructor)?, self.edge(stuck)?)))
+    }
+
     /// The body of an abstraction is seen by applying it to a new variable.
     fn abstraction(&mut self, place: Place, closure: Atom, node: NodeId) -> Result<Block, Stop> {
         let mut lets = Vec::new();
@@ -194,8 +234,8 @@ impl Walk<'_, '_, '_> {
     }
 
     fn rule(&mut self, index: usize, otherwise: Option<NodeId>) -> Result<Block, Stop> {
-        let (left, rule) =
-            (&self.tree.patterns.lefts[index], &self.lowering.lowerer.signature[self.symbol].rules[index]);
+        let left = &self.tree.patterns.lefts[index];
+        let rule = &self.lowering.lowerer.signature.rules(self.symbol)[left.rule];
         if self.lowering.mode == Mode::Speculative && left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(..)))
         {
             return Ok(End::Deopt.into());
@@ -221,8 +261,16 @@ impl Walk<'_, '_, '_> {
                 Guard::Literal(place, term) => {
                     (Op::Equal, [self.value(*place, &mut lets), self.lowering.whole(term, Rep::Any, &mut lets)?])
                 }
+                Guard::Below(place, bound, _) => {
+                    let mut count = self.value(*place, &mut lets);
+                    if self.lowering.mode == Mode::General {
+                        count = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Count, [count]);
+                    }
+                    (Op::Less, [count, self.lowering.whole(bound, Rep::Any, &mut lets)?])
+                }
             };
-            checks.push((std::mem::take(&mut lets), op, operands, op == Op::Equal));
+            let passes = matches!(guard, Guard::Equal(..) | Guard::Literal(..) | Guard::Below(.., true));
+            checks.push((std::mem::take(&mut lets), op, operands, passes));
         }
         for condition in &rule.conditions {
             let left = self.lowering.whole(&condition.left, Rep::Any, &mut lets)?;

@@ -6,7 +6,7 @@
 
 use super::lowerer::{Binding, Capture, Lowerer, Lowering};
 use crate::ir::{Atom, Block, End, FnId, Key, Let, Mode, Op, Rep};
-use cac_checker::{Kind, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{MAX_ARITY, Tag};

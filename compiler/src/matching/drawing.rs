@@ -2,8 +2,8 @@
 
 use super::pattern::{Guard, Path, Place, Shape};
 use super::tree::{Node, NodeId, STUCK, Tree};
-use cac_checker::{Signature, show};
 use cac_runtime::catalog::SymbolId;
+use cac_schema::{Signature, show};
 
 pub struct Drawing<'a> {
     pub signature: &'a Signature,
@@ -54,11 +54,12 @@ impl Drawing<'_> {
             Node::Stuck => "stuck".into(),
             Node::Switch { place, .. } => self.place(*place),
             Node::Count { place, .. } => format!("successors of {}", self.place(*place)),
-            Node::Rule { rule, .. } => {
+            Node::Rule { left, .. } => {
+                let rule = self.tree.patterns.lefts[*left].rule;
                 let mut guards: Vec<String> =
-                    self.tree.patterns.lefts[*rule].guards.iter().map(|guard| self.guard(guard)).collect();
+                    self.tree.patterns.lefts[*left].guards.iter().map(|guard| self.guard(guard)).collect();
                 guards.extend(
-                    self.signature[self.symbol].rules[*rule].conditions.first().map(|_| "its conditions hold".into()),
+                    self.signature.rules(self.symbol)[rule].conditions.first().map(|_| "its conditions hold".into()),
                 );
                 format!("rule {}{}{}", rule + 1, if guards.is_empty() { "" } else { " if " }, guards.join(" and "))
             }
@@ -83,6 +84,7 @@ impl Drawing<'_> {
     fn shape(&self, shape: Shape) -> String {
         match shape {
             Shape::Symbol(symbol) => self.signature[symbol].name.clone(),
+            Shape::Other(sort, _) => format!("any other {}", self.signature[sort].name),
             Shape::Application => "application".into(),
             Shape::Abstraction => "abstraction".into(),
             _ => "zero".into(),
@@ -94,6 +96,10 @@ impl Drawing<'_> {
             Guard::Equal(first, second) => format!("{} = {}", self.place(*first), self.place(*second)),
             Guard::Literal(place, term) => {
                 format!("{} = {}", self.place(*place), show::term(self.signature, &[], term))
+            }
+            Guard::Below(place, term, is_below) => {
+                let (relation, bound) = (if *is_below { "<" } else { ">=" }, show::term(self.signature, &[], term));
+                format!("successors of {} {relation} {bound}", self.place(*place))
             }
             Guard::Avoids(place, bound) => format!("{} lacks {}", self.place(*place), self.place(*bound)),
         }

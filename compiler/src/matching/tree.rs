@@ -12,11 +12,11 @@
 //!
 //! A tree keeps the naive meaning: try each rule in source order, and take the first that matches.
 
-use super::pattern::{Left, Pattern, PatternId, Patterns, Place, Shape};
-use cac_checker::Signature;
+use super::pattern::{Pattern, PatternId, Patterns, Place, Row, Shape};
 use cac_runtime::catalog::Role;
 use cac_runtime::control::Stop;
 use cac_runtime::stack;
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 
 /// The rules of one symbol. A node's children come before it.
@@ -35,12 +35,13 @@ pub const STUCK: NodeId = 0;
 #[derive(Debug)]
 pub enum Node {
     Stuck,
-    /// Applies a rule. If it has guards or conditions and they fail, goes on at `otherwise`.
+    /// Applies the rule of a left side. If it has guards or conditions and they fail, goes on at `otherwise`.
     Rule {
-        rule: usize,
+        left: usize,
         otherwise: Option<NodeId>,
     },
-    /// Without a default, the arms cover every value.
+    /// Without a default, the arms cover every value. An arm for [`Shape::Other`] takes the constructors of its sort
+    /// that no other arm names.
     Switch {
         place: Place,
         arms: Vec<(Shape, NodeId)>,
@@ -54,22 +55,13 @@ pub enum Node {
     },
 }
 
-/// A rule, and the patterns that it still has to match.
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Row {
-    rule: usize,
-    tests: Vec<PatternId>,
-}
-
 impl Tree {
     /// Wildcards can make a tree exponential. Past a budget, the rules are cut in runs that are tried in turn.
     pub fn new(signature: &Signature, patterns: Patterns) -> Result<Tree, Stop> {
-        let row = |(rule, left): (usize, &Left)| Row { rule, tests: left.tests.clone() };
-        let rows: Vec<Row> = patterns.lefts.iter().enumerate().map(row).collect();
         let nodes = vec![Node::Stuck];
         let mut builder =
             Builder { signature, patterns: &patterns, nodes, known: FxHashMap::default(), fail: STUCK, limit: 0 };
-        let root = builder.runs(&rows, STUCK)?;
+        let root = builder.runs(&patterns.rows, STUCK)?;
         let nodes = builder.nodes;
         Ok(Tree { patterns, nodes, root })
     }
@@ -111,7 +103,7 @@ impl Builder<'_> {
     fn runs(&mut self, rows: &[Row], fail: NodeId) -> Result<NodeId, Stop> {
         const NODES_PER_PATTERN: usize = 4;
         let start = self.nodes.len();
-        let size: usize = rows.iter().map(|row| 1 + self.patterns.lefts[row.rule].size).sum();
+        let size: usize = rows.iter().map(|row| 1 + self.patterns.size(row)).sum();
         self.limit = if rows.len() > 1 { start + 64 + NODES_PER_PATTERN * size } else { usize::MAX };
         self.fail = fail;
         self.known.clear();
@@ -140,8 +132,8 @@ impl Builder<'_> {
             return Err(Failure::TooLarge);
         }
         let node = match self.choose(&rows) {
-            None if self.always_matches(first) => Node::Rule { rule: first.rule, otherwise: None },
-            None => Node::Rule { rule: first.rule, otherwise: Some(self.build(rows[1..].to_vec())?) },
+            None if self.always_matches(first) => Node::Rule { left: first.left, otherwise: None },
+            None => Node::Rule { left: first.left, otherwise: Some(self.build(rows[1..].to_vec())?) },
             Some(place) if rows.iter().any(|row| self.test(row, place).is_some_and(|test| test.shape.is_count())) => {
                 self.count(&rows, place)?
             }
@@ -163,30 +155,40 @@ impl Builder<'_> {
     }
 
     fn switch(&mut self, rows: &[Row], place: Place) -> Result<Node, Failure> {
+        let shapes = || rows.iter().filter_map(|row| Some(self.test(row, place)?.shape));
         let (mut arms, mut default): (Vec<(Shape, Vec<Row>)>, Vec<Row>) = (Vec::new(), Vec::new());
         let mut positions: FxHashMap<Shape, usize> = FxHashMap::default();
+        let others = shapes().find(|shape| matches!(shape, Shape::Other(..)));
+        let excluded = shapes()
+            .flat_map(|shape| if let Shape::Other(_, set) = shape { &*self.patterns.excluded[set] } else { &[] });
+        let named = shapes().filter(|shape| !matches!(shape, Shape::Never | Shape::Other(..)));
+        for shape in named.chain(excluded.map(|&symbol| Shape::Symbol(symbol))) {
+            positions.entry(shape).or_insert_with(|| (arms.len(), arms.push((shape, Vec::new()))).0);
+        }
+        let sort = |shape: Shape| match shape {
+            Shape::Symbol(symbol) if let Role::Constructor(sort) = self.signature[symbol].role => Some(sort),
+            Shape::Other(sort, _) => Some(sort),
+            _ => None,
+        };
+        let constructors = |shape| sort(shape).map(|sort| self.signature[sort].constructors.len());
+        let is_whole = arms.first().and_then(|arm| constructors(arm.0))
+            == Some(arms.iter().filter(|arm| sort(arm.0).is_some()).count());
+        arms.extend(others.filter(|_| !is_whole).map(|shape| (shape, Vec::new())));
         for row in rows {
             match self.test(row, place).map(|test| test.shape) {
                 Some(Shape::Never) => {}
-                Some(shape) => {
-                    let position = *positions.entry(shape).or_insert_with(|| {
-                        arms.push((shape, default.clone()));
-                        arms.len() - 1
-                    });
-                    arms[position].1.push(self.specialize(row, place));
+                Some(Shape::Other(own, set)) => {
+                    let is_excluded = |shape| matches!(shape, Shape::Symbol(it) if self.patterns.excluded[set].binary_search(&it).is_ok());
+                    let admitted = arms.iter_mut().filter(|arm| sort(arm.0) == Some(own) && !is_excluded(arm.0));
+                    admitted.for_each(|arm| arm.1.push(self.specialize(row, place)));
                 }
+                Some(shape) => arms[positions[&shape]].1.push(self.specialize(row, place)),
                 None => {
                     arms.iter_mut().map(|arm| &mut arm.1).chain([&mut default]).for_each(|rows| rows.push(row.clone()))
                 }
             }
         }
-        let covered = self.patterns.speculative
-            && arms.first().is_some_and(|arm| match arm.0 {
-                Shape::Symbol(symbol) => {
-                    matches!(self.signature[symbol].role, Role::Constructor(sort) if self.signature[sort].constructors.len() == arms.len())
-                }
-                _ => false,
-            });
+        let covered = self.patterns.speculative && (is_whole || others.is_some());
         let default = if covered { None } else { Some(self.build(default)?) };
         let arms = arms.into_iter().map(|(shape, rows)| Ok((shape, self.build(rows)?))).collect::<Result<_, _>>()?;
         Ok(Node::Switch { place, arms, default })
@@ -195,7 +197,7 @@ impl Builder<'_> {
     /// Rows that test the place in another way wait for a later node.
     fn count(&mut self, rows: &[Row], place: Place) -> Result<Node, Failure> {
         let range = |row: &Row| match self.test(row, place)?.shape {
-            Shape::Exactly(count) => Some((count, Some(count + 1))),
+            Shape::Between(least, bound) => Some((least, Some(bound))),
             Shape::AtLeast(count) => Some((count, None)),
             _ => None,
         };
@@ -231,10 +233,10 @@ impl Builder<'_> {
             pattern if pattern.place == place => pattern.inner.clone(),
             _ => vec![*test],
         };
-        Row { rule: row.rule, tests: row.tests.iter().flat_map(expand).collect() }
+        Row { left: row.left, tests: row.tests.iter().flat_map(expand).collect() }
     }
 
     fn always_matches(&self, row: &Row) -> bool {
-        row.tests.is_empty() && !self.patterns.lefts[row.rule].may_fail
+        row.tests.is_empty() && !self.patterns.lefts[row.left].may_fail
     }
 }

@@ -4,9 +4,10 @@
 //! modules. A library that was built from another reading has other rules.
 
 use super::source::{Extent, Module, combine};
-use cac_checker::{Kind, Signature, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{Role, SortId, SymbolId};
 use cac_runtime::program::Head;
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 use twox_hash::XxHash3_128;
 
@@ -27,11 +28,8 @@ fn digest(signature: &Signature, earlier: &[Module], module: &Module) -> u128 {
         match head {
             Head::Sort(_) => {}
             Head::Symbol(symbol) => {
-                for rule in &signature[symbol].rules {
-                    let conditions = rule.conditions.iter().flat_map(|condition| [&condition.left, &condition.right]);
-                    parts.extend(
-                        rule.left.iter().chain(conditions).chain([&rule.right]).map(|term| digester.term(term)),
-                    );
+                for rule in signature.rules(symbol) {
+                    parts.extend(rule.left.iter().chain(rule.results()).map(|term| digester.term(term)));
                 }
             }
             Head::Axiom(global) => {

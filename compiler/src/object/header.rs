@@ -1,8 +1,8 @@
 //! Writes the C header of a library.
 
 use super::interface::{Function, Interface, identifier};
-use cac_checker::Signature;
 use cac_runtime::catalog::Type;
+use cac_schema::Signature;
 
 /// `@` stands for the prefix, `$` for the prefix in capitals, and `%` for the functions of the exports.
 const TEMPLATE: &str = include_str!("header.h");

@@ -2,11 +2,11 @@
 
 use super::recorder;
 use crate::codegen::{fault, write_address};
-use cac_checker::Signature;
 use cac_runtime::catalog::Head;
 use cac_runtime::control::Stop;
 use cac_runtime::image::{Callee, Export, ROOT_WORDS};
 use cac_runtime::runtime_symbol;
+use cac_schema::Signature;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, AbiParam, InstBuilder, StackSlotData, StackSlotKind, Value};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};

@@ -1,10 +1,10 @@
 //! The modules of a program: what a library was built from, and how an import is known to be the same.
 
 use crate::representation::Tags;
-use cac_checker::Signature;
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId};
 use cac_runtime::coded;
 use cac_runtime::program::Head;
+use cac_schema::Signature;
 use twox_hash::XxHash3_128;
 
 /// One source, with the declarations that it added to the signature.
@@ -90,7 +90,7 @@ impl Module {
 
 impl Extent {
     pub fn of(signature: &Signature) -> Extent {
-        let Signature { sorts, symbols, globals, .. } = signature;
+        let (sorts, symbols, globals) = (signature.sorts(), signature.symbols(), signature.globals());
         Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32 }
     }
 

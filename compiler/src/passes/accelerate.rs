@@ -9,8 +9,9 @@
 //! tests must go on passing until a shrinking argument reaches its lower bound.
 
 use super::context::Context;
-use crate::ir::rename;
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Test, Var, Vars};
+use crate::ir::{
+    Arm, Atom, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Test, Var, Vars, rename,
+};
 use rustc_hash::FxHashMap;
 
 /// A function is unfolded in itself up to this size, to remove a recursion that takes one stride.
@@ -136,11 +137,14 @@ impl Search<'_, '_> {
         let mut plain = true;
         for &(subject, passed) in &self.tests {
             let is_invariant = self.is_invariant(subject, &steps);
+            // A sum is stuck if either operand is, so a test of it cannot be skipped as one of a successor can.
+            let is_sum =
+                self.position(subject).is_some_and(|at| matches!(self.definition(args[at]), Some((Op::Add, _))));
             match (self.position(subject).map(|at| &mut steps[at]), passed) {
                 (Some(Step::Shrinks { floor, .. }), Passed::Range(low, high)) => {
                     (*floor, plain) = (low.max(*floor), plain && high == u64::MAX);
                 }
-                (Some(Step::Grows(_)), Passed::Range(_, u64::MAX)) => plain = false,
+                (Some(Step::Grows(_)), Passed::Range(_, u64::MAX)) if !is_sum => plain = false,
                 _ if is_invariant => plain = false,
                 _ => return None,
             }

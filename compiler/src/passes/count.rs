@@ -11,8 +11,10 @@
 //! longer used is given up only just before the next call or allocation, so the tests in between cost no counting.
 
 use super::context;
-use crate::ir::{Atom, Block, Case, Context, End, Expr, Function, Join, Let, Op, Rep, Rewrite, Tail, Test};
-use crate::ir::{Convention, FnId, Var, VarSet, Vars};
+use crate::ir::{
+    Atom, Block, Case, Context, Convention, End, Expr, FnId, Function, Join, Let, Op, Rep, Rewrite, Tail, Test, Var,
+    VarSet, Vars,
+};
 use crate::options::Pass;
 use cac_runtime::layout::Tag;
 use rustc_hash::FxHashMap;

@@ -6,8 +6,10 @@
 //! ```
 
 use super::context::Context;
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Stage, State, Test, Var};
-use crate::ir::{atoms, rename, renumber};
+use crate::ir::{
+    Atom, Block, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Stage, State, Test, Var, atoms, rename,
+    renumber,
+};
 use cac_runtime::control::Stop;
 use std::rc::Rc;
 

@@ -11,8 +11,10 @@
 use super::context::Context;
 use super::facts::{Fact, Facts};
 use super::inline::Site;
-use crate::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Key, Let, Mode, Op, Optimised, Rep, Rewrite};
-use crate::ir::{Test, Var, Vars, atoms};
+use crate::ir::{
+    Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Key, Let, Mode, Op, Optimised, Rep, Rewrite, Test, Var,
+    Vars, atoms,
+};
 use crate::options::Pass;
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_ARITY, MAX_SMALL};

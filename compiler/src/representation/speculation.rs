@@ -7,7 +7,7 @@
 
 use super::values::{Casts, Representation, Traits};
 use crate::options::Pass;
-use cac_checker::{Kind, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::MAX_SMALL;
@@ -29,17 +29,10 @@ pub enum Origin {
 }
 
 impl Representation<'_> {
-    /// Notes the origin of the terms that are lowered next.
-    pub fn begin_goal(&mut self, origin: Origin) {
-        self.known.origin = origin;
-    }
-
-    /// The same for a goal whose type is evaluated with it, and says whether that type is data. Any other type may hold
-    /// terms, which substitution has derived.
-    pub fn begin_typed_goal(&mut self, origin: Origin, ty: &Term) -> bool {
-        let is_data = self.is_data_type(ty);
-        self.begin_goal(if is_data { origin } else { Origin::Derived });
-        is_data
+    /// Notes the origin of all that is lowered from now on. `types` are those that are evaluated with the goals: unless
+    /// they are data they may hold terms, which substitution has derived.
+    pub fn begin_goals<'t>(&mut self, origin: Origin, types: impl IntoIterator<Item = &'t Term>) {
+        self.known.origin = if types.into_iter().all(|ty| self.is_data_type(ty)) { origin } else { Origin::Derived };
     }
 
     /// For a closed term of a data type.
@@ -86,7 +79,7 @@ impl Representation<'_> {
         }
     }
 
-    fn is_data_type(&mut self, ty: &Term) -> bool {
+    pub fn is_data_type(&mut self, ty: &Term) -> bool {
         /// Definitions can double the size of a type at each step.
         const MOST_NODES: usize = 1000;
         let mut pending = vec![ty];
@@ -151,7 +144,7 @@ impl Representation<'_> {
             Kind::Numeral(_, number) => Traits { open: *number > MAX_SMALL.into(), dependent: false },
             Kind::Call { symbol, .. } => {
                 let declared = &self.signature[*symbol];
-                let open = declared.role == Role::Function && declared.rules.is_empty();
+                let open = declared.role == Role::Function && !self.signature.has_rules(*symbol);
                 Traits { open, dependent: matches!(declared.role, Role::Induction(_)) }
             }
             _ => Traits::default(),
@@ -183,13 +176,13 @@ impl Representation<'_> {
     /// A cast takes a recursor to compute a type, and rules that are not confluent to compute two.
     fn can_cast(&mut self) -> bool {
         let (signature, Casts { symbols_seen, doubtful, has_recursor }) = (self.signature, &mut self.known.casts);
-        let new = std::mem::replace(symbols_seen, signature.symbols.len())..signature.symbols.len();
+        let new = std::mem::replace(symbols_seen, signature.symbols().len())..signature.symbols().len();
         let is_recursor = |role: Role| matches!(role, Role::Recursor(_) | Role::Induction(_));
-        *has_recursor |= signature.symbols[new.clone()].iter().any(|symbol| is_recursor(symbol.role));
+        *has_recursor |= signature.symbols()[new.clone()].iter().any(|symbol| is_recursor(symbol.role));
         doubtful.extend(new.map(|index| SymbolId(index as u32)));
         let harmless = |symbol: &mut SymbolId| {
             let declared = &signature[*symbol];
-            declared.confluent || declared.role != Role::Function || declared.rules.is_empty()
+            declared.confluent || declared.role != Role::Function || !signature.has_rules(*symbol)
         };
         while doubtful.pop_if(harmless).is_some() {}
         *has_recursor && !doubtful.is_empty()

@@ -1,10 +1,10 @@
 //! Gives each sort, symbol and axiom its tag: when it is first met, or in advance if a library has it.
 
-use cac_checker::Signature;
 use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::Tag;
 use cac_runtime::program::Head;
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 
 #[derive(Debug, Default)]
@@ -47,7 +47,7 @@ impl Tags {
 
     /// Gives their tags to the eliminators that exist so far of the sorts that [`Tags::fix`] has seen.
     pub fn fix_eliminators(&mut self, signature: &Signature) {
-        for (symbol, id) in signature.symbols.iter().zip(0..) {
+        for (symbol, id) in signature.symbols().iter().zip(0..) {
             let (sort, offset) = match symbol.role {
                 Role::Recursor(sort) => (sort, 1),
                 Role::Induction(sort) => (sort, 2),
@@ -72,7 +72,7 @@ impl Tags {
 
     /// Fails unless every declaration of the signature can have a tag.
     pub fn suffice(signature: &Signature) -> Result<(), Stop> {
-        let count = signature.sorts.len() + signature.symbols.len() + signature.globals.len();
+        let count = signature.sorts().len() + signature.symbols().len() + signature.globals().len();
         match count < (Tags::FIRST_FIXED.0 - Tag::FIRST_FREE.0) as usize {
             true => Ok(()),
             false => Err(Stop::NoCode("the program has more than 8 million declarations".into())),

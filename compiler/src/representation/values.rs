@@ -4,12 +4,13 @@ use super::speculation::Origin;
 use super::tags::Tags;
 use crate::ir::{Axis, Mode, Rep};
 use crate::options::{Options, Pass};
-use cac_checker::{Kind, Signature, Term};
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, MAX_SMALL, Tag};
 use cac_runtime::program::Head;
 use cac_runtime::stack;
+use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 
 /// What has been decided so far. It outlives any one borrow of the signature.
@@ -72,13 +73,15 @@ impl Representations {
             }
             false
         }
-        let mut new = signature.symbols[self.symbols_seen..].iter().flat_map(|symbol| &symbol.rules);
-        self.symbols_seen = signature.symbols.len();
+        let new = (self.symbols_seen as u32..signature.symbols().len() as u32).map(SymbolId);
+        let mut new =
+            new.filter(|&symbol| signature[symbol].role == Role::Function).flat_map(|symbol| signature.rules(symbol));
+        self.symbols_seen = signature.symbols().len();
         if self.only_words.is_some() || !new.any(|rule| rule.left.iter().any(applies)) {
             return true;
         }
-        let first = signature.sorts.iter().position(|sort| sort.numeral.is_some());
-        self.only_words = Some(SortId(first.unwrap_or(signature.sorts.len()) as u32));
+        let first = signature.sorts().iter().position(|sort| sort.numeral.is_some());
+        self.only_words = Some(SortId(first.unwrap_or(signature.sorts().len()) as u32));
         false
     }
 }
@@ -171,7 +174,7 @@ impl<'a> Representation<'a> {
     /// The right side of a symbol that only names a closed term.
     pub fn constant_body(&self, symbol: SymbolId) -> Option<&'a Term> {
         let declared = &self.signature[symbol];
-        let rule = declared.rules.first().filter(|rule| rule.conditions.is_empty())?;
+        let rule = self.signature.rules(symbol).first().filter(|rule| rule.conditions.is_empty())?;
         (declared.params.is_empty() && declared.inputs.is_empty()).then_some(&rule.right)
     }
 

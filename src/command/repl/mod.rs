@@ -162,8 +162,8 @@ impl Repl {
     fn names(&self) -> Vec<String> {
         let Declared { signature, scope, specification, .. } = &self.session.declared;
         match specification {
-            Some(_) => signature.symbols.iter().map(|symbol| symbol.name.clone()).collect(),
-            None => scope.names().into_iter().map(String::from).collect(),
+            Some(_) => signature.symbols().iter().map(|symbol| symbol.name.clone()).collect(),
+            None => scope.names().iter().map(|name| name.to_string()).collect(),
         }
     }
 

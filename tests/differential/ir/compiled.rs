@@ -7,7 +7,6 @@ use super::generate::Generated;
 use super::value::{Kind, Value};
 use crate::check::Checked;
 use crate::counts::Counts;
-use cac_checker::Signature;
 use cac_compiler::ir::{Key, Mode, Unit};
 use cac_compiler::jit::Jit;
 use cac_compiler::passes;
@@ -16,6 +15,7 @@ use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
 use cac_runtime::machine::Machine;
 use cac_runtime::program::{BytecodeId, Entry, Head, Link, Program, Step};
+use cac_schema::Signature;
 use std::sync::Arc;
 
 /// What a goal gives if it deoptimises.

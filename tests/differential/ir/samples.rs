@@ -64,7 +64,7 @@ impl Sampler<'_, '_> {
                 let declared = &signature[*symbol];
                 declared.role == Role::Function && declared.params.is_empty() && declared.output == *ty
             };
-            let stuck: Vec<SymbolId> = (0..signature.symbols.len() as u32).map(SymbolId).filter(gives).collect();
+            let stuck: Vec<SymbolId> = (0..signature.symbols().len() as u32).map(SymbolId).filter(gives).collect();
             if let Some(symbol) = self.rng.choice(stuck) {
                 return self.cell(symbol, &[], depth);
             }

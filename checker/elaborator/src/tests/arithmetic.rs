@@ -1,0 +1,123 @@
+//! Each set of rules that the interpreter computes directly, against those rules taken one step at a time.
+
+use super::program;
+use crate::step;
+use cac_kernel::{Kind, Term};
+use cac_runtime::control::{Control, Stop};
+use cac_schema::{Engine, Interpreter, show};
+use dashu_int::UBig;
+
+const HELPERS: &str = r"
+fun pred(nat) : nat | pred(0) => 0 | pred(s(x)) => x
+fun times(nat, nat) : nat | times(0, _) => 0 | times(s(x), y) => plus(y, times(x, y))
+fun le(nat, nat) : bool | le(0, _) => true | le(s(_), 0) => false | le(s(x), s(y)) => le(x, y)
+fun if[t](bool, t, t) : t | if(true, x, _) => x | if(false, _, y) => y
+fun digit(nat, nat, nat) : nat | digit(q, x, d) => if(le(times(s(q), d), x), s(q), q)
+fun long(nat, bool, nat, nat) : nat
+  | long(s(n), true, x, d) => digit(times(long(n, le(plus(d, d), x), x, plus(d, d)), 2), x, d)
+  | else => 0
+";
+
+type Meaning = fn(UBig, UBig) -> String;
+
+fn monus(x: UBig, y: UBig) -> String {
+    if x < y { "0".into() } else { (x - y).to_string() }
+}
+
+/// Together they use every equation of the table.
+const KNOWN: [(&str, Meaning); 19] = [
+    ("nat | f(0, y) => y | f(s(x), y) => s(f(x, y))", |x, y| (x + y).to_string()),
+    ("nat | f(0, y) => y | f(s(x), y) => f(x, s(y))", |x, y| (x + y).to_string()),
+    ("nat | f(x, s(y)) => f(s(x), y) | else f(x, _) => x", |x, y| (x + y).to_string()),
+    ("nat | f(x, 0) => x | f(x, s(y)) => s(f(y, x)) | f(f(x, y), z) => f(x, f(y, z))", |x, y| (x + y).to_string()),
+    ("nat | f(0, 0) => 0 | f(s(x), 0) => s(x) | f(0, s(y)) => s(y) | f(s(x), s(y)) => s(s(f(x, y)))", |x, y| {
+        (x + y).to_string()
+    }),
+    ("nat | f(x, 0) => x | f(0, s(_)) => 0 | f(s(x), s(y)) => f(x, y)", monus),
+    ("nat | f(0, _) => 0 | f(x, 0) => x | f(x, s(y)) => pred(f(x, y))", monus),
+    ("nat | f(0, 0) => 0 | f(s(x), 0) => s(x) | f(x, s(y)) => f(pred(x), y)", monus),
+    ("nat | f(0, x) => x | f(s(y), x) => pred(f(y, x))", |x, y| monus(y, x)),
+    ("nat | f(0, _) => 0 | f(s(x), y) => plus(f(x, y), y)", |x, y| (x * y).to_string()),
+    ("nat | f(_, 0) => 0 | f(x, s(y)) => plus(x, f(x, y))", |x, y| (x * y).to_string()),
+    ("nat | f(_, 0) => 0 | f(x, s(d)) => long(x, le(s(d), x), x, s(d))", |x, y| {
+        if y.is_zero() { y } else { x / y }.to_string()
+    }),
+    ("bool | f(0, _) => true | f(s(_), 0) => false | f(s(x), s(y)) => f(x, y)", |x, y| (x <= y).to_string()),
+    ("bool | f(0, 0) => true | f(0, s(_)) => true | f(s(x), s(y)) => f(x, y) | else => false", |x, y| {
+        (x <= y).to_string()
+    }),
+    ("bool | f(_, 0) => false | f(0, s(_)) => true | f(s(x), s(y)) => f(x, y)", |x, y| (x < y).to_string()),
+    ("bool | f(0, 0) => true | f(s(x), s(y)) => f(x, y) | else => false", |x, y| (x == y).to_string()),
+    ("bool | f(0, 0) => false | f(s(x), s(y)) => f(x, y) | else => true", |x, y| (x != y).to_string()),
+    // These are strides.
+    ("nat | f(s(x), s(y)) => s(f(x, y)) | else => 0", |x, y| x.min(y).to_string()),
+    ("nat | f(s(s(x)), y) => s(s(s(f(x, y)))) | else f(_, y) => y", |x, y| (x / 2u8 * 3u8 + y).to_string()),
+];
+
+#[test]
+fn known_rules_are_computed_at_once_and_rightly() {
+    let near = |bits: usize| [(UBig::ONE << bits) - 1u8, UBig::ONE << bits];
+    let numbers: Vec<UBig> =
+        (0..5u8).map(UBig::from).chain([24, 32, 47, 48, 63, 64, 200].into_iter().flat_map(near)).collect();
+    for (rules, meaning) in KNOWN {
+        let goal = Goal::new(rules);
+        for (x, y) in numbers.iter().flat_map(|x| numbers.iter().map(move |y| (x, y))) {
+            assert_eq!(goal.at(x, y), Ok(meaning(x.clone(), y.clone())), "{rules} at {x}, {y}");
+        }
+    }
+}
+
+#[test]
+fn a_power_is_computed_at_once() {
+    let goal = Goal::new("nat | f(_, 0) => 1 | f(x, s(n)) => times(x, f(x, n))");
+    for (x, y) in [(0u8, 0usize), (0, 3), (3, 0), (2, 3), (1, 1 << 60), (0, 1 << 60), (3, 30), (3, 31), (7, 300)] {
+        let power = if x < 2 && y > 0 { x.into() } else { UBig::from(x).pow(y) };
+        assert_eq!(goal.at(&x.into(), &y.into()), Ok(power.to_string()));
+    }
+}
+
+/// Each is one slip away from a known set.
+#[test]
+fn other_rules_keep_their_own_results() {
+    for rules in [
+        "nat | f(0, y) => y",
+        "nat | f(s(x), y) => s(f(x, y))",
+        "nat | f(0, y) => y | f(s(x), x) => s(f(x, x))",
+        "nat | f(0, y) => y | f(s(x), y) => s(f(x, x))",
+        "nat | f(1, 1) => 0 | f(0, y) => y | f(s(x), y) => s(f(x, y))",
+        "nat | f(x, x) => x | f(0, y) => y | f(s(x), y) => s(f(x, y))",
+        "nat | f(x, 0) => x | f(0, s(_)) => 0 | f(s(x), s(y)) => f(y, x)",
+        "nat | f(0, _) => 0 | f(s(x), y) => plus(f(x, y), x)",
+        "nat | f(_, 0) => 1 | f(x, s(n)) => times(x, f(n, 0))",
+        "nat | f(_, 0) => 0 | f(x, s(d)) => long(d, le(s(d), x), x, s(d))",
+        "nat | f(_, 0) => 0 | f(x, s(d)) => long(x, le(x, s(d)), x, s(d))",
+        "bool | f(0, _) => true | f(s(_), 0) => true | f(s(x), s(y)) => f(x, y)",
+        "bool | f(0, _) => true | f(s(_), 0) => false | f(s(x), s(y)) => f(y, x)",
+        "nat | f(2, y) => 9 | f(s(x), y) => s(f(x, y)) | f(0, y) => y",
+    ] {
+        let goal = Goal::new(rules);
+        (0..25u8).for_each(|pair| _ = goal.at(&(pair / 5).into(), &(pair % 5).into()).unwrap());
+    }
+}
+
+struct Goal(cac_schema::Signature, Term);
+
+impl Goal {
+    fn new(rules: &str) -> Goal {
+        let (signature, terms) = program(&format!("{HELPERS}trusted fun f(nat, nat) : {rules}\neval f(0, 0)"));
+        Goal(signature, terms[0].clone())
+    }
+
+    /// The result within a few steps. On small numbers it must be that of the naive rewriter.
+    fn at(&self, x: &UBig, y: &UBig) -> Result<String, Stop> {
+        let (Goal(signature, model), Kind::Call { symbol, args, .. }) = (self, self.1.kind()) else { unreachable!() };
+        let Kind::Numeral(sort, _) = *args[0].kind() else { unreachable!() };
+        let term =
+            signature.call(*symbol, Vec::new(), [x, y].map(|it| Term::new(Kind::Numeral(sort, it.clone()))).into());
+        let normal = Interpreter::with_budget(Control::new(None), 100).normalise(signature, &[], &term, model)?;
+        assert!(x + y > 8u8.into() || normal == step::normalise(signature, &term)?, "at {x}, {y}");
+        let mut text = Vec::new();
+        show::write(signature, &[], &normal, show::Binders::Anonymous, show::style(signature), &mut text)?;
+        Ok(String::from_utf8(text).unwrap())
+    }
+}

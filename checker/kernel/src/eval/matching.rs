@@ -1,0 +1,373 @@
+//! Decision trees, grown as values reach them. So a tree is never larger than the work that has used it.
+//!
+//! A node inspects the leftmost place that the first remaining rule asks about, as trying the rules in turn would.
+//! Abstractions come last, since looking inside one evaluates its body.
+
+use super::code::{HALT, Instruction, Label, Operand, Slot};
+use super::translate::{Block, Known};
+use super::value::{Tag, Value};
+use super::{Evaluator, Strategy};
+use crate::pattern::{Pattern, Test};
+use crate::{Kind, Role, SortId, Stop, SymbolId, Term};
+use dashu_int::UBig;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+
+/// The widest table of arms.
+const WIDEST: u32 = 64;
+
+#[derive(Default)]
+pub struct Trees {
+    branches: Vec<Branch>,
+    demands: Lists<Demand>,
+    facts: Lists<(Slot, Fact)>,
+    /// About what they take.
+    pub bytes: usize,
+}
+
+/// The state of matching at a node.
+#[derive(Clone)]
+pub struct Matrix {
+    pub symbol: SymbolId,
+    /// The rules that may still match.
+    rows: Vec<Row>,
+    facts: List,
+    pub slots: Slot,
+    /// What conditions have computed on the way here, if any was tried.
+    pub known: Option<Known>,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    rule: usize,
+    demands: List,
+}
+
+#[derive(Clone)]
+struct Demand {
+    slot: Slot,
+    test: Test,
+    pattern: Pattern,
+}
+
+/// What a slot was found to hold.
+#[derive(Clone)]
+pub enum Fact {
+    /// Something with parts. Its arguments, or the body of an abstraction, are in the slots from this one on.
+    Parts(Slot),
+    /// A numeral that is at least this.
+    Numeral(UBig),
+    Other,
+}
+
+/// What tells the arms of a branch apart.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Symbol(SymbolId),
+    Application,
+    Abstraction,
+    /// The numerals of a sort from one of `Branch::starts` up to the next.
+    Interval(SortId, usize),
+    Other,
+}
+
+struct Branch {
+    matrix: Matrix,
+    slot: Slot,
+    starts: Vec<UBig>,
+    /// The positions of the rows that only one key can match, and of the others.
+    keyed: FxHashMap<Key, Vec<usize>>,
+    unkeyed: Vec<usize>,
+    arms: FxHashMap<Key, Label>,
+    /// Its own instruction.
+    label: Label,
+}
+
+impl Evaluator<'_> {
+    /// The code of a symbol.
+    #[cold]
+    pub(super) fn entry(&mut self, symbol: SymbolId) -> Result<Label, Stop> {
+        let (callee, declared) = (self.program.callee(symbol) as usize, &self.environment[symbol]);
+        if self.program.entries[callee] != HALT {
+            return Ok(self.program.entries[callee]);
+        }
+        let (label, params, mut rows) = (self.program.label(), declared.profile.params.len() as Slot, Vec::new());
+        self.sources.is_lasting = true;
+        if declared.is_constructor() {
+            self.program.emit(Instruction::Force(0));
+            self.program.emit(Instruction::Successor { symbol, operand: Operand::slot(0) });
+            self.program.emit(Instruction::Return(Operand::slot(1)));
+            self.program.entries[callee] = label;
+            return Ok(label);
+        }
+        if let Some((subject, sort)) = declared.subject() {
+            for (rule, &constructor) in self.environment[sort].constructors.iter().enumerate() {
+                let args = vec![Term::var(0); self.environment[constructor].profile.inputs.len()].into();
+                let pattern =
+                    Pattern::plain(&Term::new(Kind::Call { symbol: constructor, types: Box::default(), args }));
+                rows.push(Row { rule, demands: self.demands(params + subject as Slot, vec![pattern], List::EMPTY) });
+            }
+        } else {
+            for (rule, source) in self.environment.rules(symbol).iter().enumerate() {
+                source.rows().for_each(|row| rows.push(Row { rule, demands: self.demands(params, row, List::EMPTY) }));
+            }
+        }
+        if self.strategy != Strategy::Eager {
+            self.program.emit(Instruction::Note(symbol));
+        }
+        if let Some(primitive) = self.primitive(symbol)? {
+            let first = self.program.trees.demands.iter(rows[0].demands).next().map_or(0, |demand| demand.slot);
+            self.program.emit(Instruction::Arithmetic { primitive, first });
+        }
+        self.node(Matrix { symbol, rows, facts: List::EMPTY, slots: declared.arity() as Slot, known: None })?;
+        self.program.entries[callee] = label;
+        Ok(label)
+    }
+
+    /// Pushes the parts of a value, and gives its arm of a branch.
+    #[inline(never)]
+    pub(super) fn select(&mut self, branch: u32, value: Value) -> Result<Label, Stop> {
+        let starts = &self.program.trees.branches[branch as usize].starts;
+        let key = match self.heap.head(value) {
+            (Tag::Symbol, symbol) => Key::Symbol(SymbolId(symbol)),
+            (Tag::Application, _) => Key::Application,
+            (Tag::Lambda, _) => Key::Abstraction,
+            _ => match self.heap.as_numeral(value) {
+                Some((sort, number)) => Key::Interval(sort, starts.partition_point(|start| *start <= number) - 1),
+                None => Key::Other,
+            },
+        };
+        if let Key::Symbol(_) | Key::Application = key {
+            self.stack.extend_from_slice(self.heap.parts(value));
+        }
+        let Branch { arms, starts, label: own, .. } = &self.program.trees.branches[branch as usize];
+        if let Some(&label) = arms.get(&key) {
+            return Ok(label);
+        }
+        // The entries of the table that this arm fills.
+        let (table, entries) = match (self.program.code[*own as usize], key) {
+            (Instruction::Switch { first, table, width, .. }, Key::Symbol(SymbolId(id)))
+                if (first..first + u32::from(width)).contains(&id) =>
+            {
+                (table, id - first..id - first + 1)
+            }
+            (Instruction::Count { sort, table, width, .. }, Key::Interval(own, at)) if own == sort => {
+                // Its last entry stays empty unless one arm serves all the numerals from there on.
+                let end = |start: &UBig| u32::try_from(start).unwrap_or(u32::MAX);
+                (
+                    table,
+                    end(&starts[at])
+                        ..starts.get(at + 1).map_or(width.into(), |next| end(next).min(u32::from(width) - 1)),
+                )
+            }
+            _ => (0, 0..0),
+        };
+        let label = self.arm(branch, key)?;
+        entries.for_each(|entry| self.program.tables[(table + 1 + entry) as usize] = label);
+        self.program.trees.branches[branch as usize].arms.insert(key, label);
+        Ok(label)
+    }
+
+    /// The code for when a test of a rule has failed.
+    pub(super) fn otherwise(&mut self, branch: u32) -> Result<Label, Stop> {
+        let (Branch { arms, matrix, .. }, label) =
+            (&self.program.trees.branches[branch as usize], self.program.label());
+        if let Some(&known) = arms.get(&Key::Other) {
+            return Ok(known);
+        }
+        self.node(matrix.clone())?;
+        self.program.trees.branches[branch as usize].arms.insert(Key::Other, label);
+        Ok(label)
+    }
+
+    /// The branch that goes on with the rules after the first, from the present state of `block`.
+    pub(super) fn failure(&mut self, matrix: &Matrix, block: &Block) -> u32 {
+        let (rows, known) = (matrix.rows[1..].to_vec(), Some(block.known.clone()));
+        self.add_branch(Matrix { symbol: matrix.symbol, rows, facts: matrix.facts, slots: block.slots, known }, 0)
+    }
+
+    fn add_branch(&mut self, matrix: Matrix, slot: Slot) -> u32 {
+        let (label, trees, (keyed, unkeyed, arms)) =
+            (self.program.label(), &mut self.program.trees, Default::default());
+        trees.bytes += size_of::<Branch>() + 64 * (matrix.rows.len() + matrix.known.as_ref().map_or(0, Known::len));
+        trees.branches.push(Branch { matrix, slot, starts: Vec::new(), keyed, unkeyed, arms, label });
+        trees.branches.len() as u32 - 1
+    }
+
+    /// Emits the code of a node, up to its first branch.
+    fn node(&mut self, matrix: Matrix) -> Result<(), Stop> {
+        self.sources.is_lasting = true;
+        let (trees, environment) = (&self.program.trees, self.environment);
+        let Some(first) = matrix.rows.first() else {
+            let arguments = (0..environment[matrix.symbol].arity() as Slot).map(Operand::slot).collect();
+            let mut block = Block::new(matrix.slots);
+            let stuck = self.assemble(&mut block, Value::atom(Tag::Symbol, matrix.symbol.0), arguments, false);
+            self.finish(block, stuck);
+            return Ok(());
+        };
+        let demands = || trees.demands.iter(first.demands);
+        let Some(Demand { slot, test, .. }) =
+            demands().find(|it| it.test != Test::Abstraction).or(demands().next()).cloned()
+        else {
+            return self.leaf(&matrix, first.rule, &trees.facts.iter(matrix.facts).cloned().collect());
+        };
+        let test_of = |row: &Row| trees.demands.iter(row.demands).find(|demand| demand.slot == slot).map(|it| &it.test);
+        let counts = matrix
+            .rows
+            .iter()
+            .filter_map(|row| if let Test::Count(count) = test_of(row)? { Some(count) } else { None });
+        let starts =
+            Vec::from_iter(counts.flat_map(|count| count.ends()).cloned().chain([UBig::ZERO]).collect::<BTreeSet<_>>());
+        let (mut keyed, mut unkeyed) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
+        for (position, row) in matrix.rows.iter().enumerate() {
+            let key = match test_of(row) {
+                Some(Test::Symbol(symbol)) => Some(Key::Symbol(*symbol)),
+                Some(Test::Count(count)) => {
+                    let at = starts.partition_point(|start| *start < count.least);
+                    (starts.get(at + 1) == count.bound.as_ref()).then_some(Key::Interval(count.sort, at))
+                }
+                _ => None,
+            };
+            key.map_or(&mut unkeyed, |key| keyed.entry(key).or_default()).push(position);
+        }
+        let (table, branch) = (self.program.tables.len() as u32, self.add_branch(matrix, slot));
+        let sort = match test {
+            Test::Other(sort, _) => Some(sort),
+            Test::Symbol(symbol) if let Role::Constructor(sort) = environment[symbol].role => Some(sort),
+            _ => None,
+        };
+        let constructors = sort.map_or(&[][..], |sort| &environment[sort].constructors);
+        let first = constructors.first().map_or(0, |first| first.0);
+        let span = match test {
+            Test::Count(_) => u32::try_from(&starts[starts.len() - 1]).map_or(WIDEST, |last| last.saturating_add(1)),
+            _ => constructors.last().map_or(0, |last| last.0 + 1 - first),
+        };
+        let width = span.min(WIDEST) as u8;
+        self.program.tables.extend([branch].into_iter().chain(std::iter::repeat_n(HALT, width.into())));
+        self.program.emit(match test {
+            Test::Count(count) => Instruction::Count { slot, sort: count.sort, table, width },
+            _ => Instruction::Switch { slot, first, table, width },
+        });
+        let branch = &mut self.program.trees.branches[branch as usize];
+        (branch.starts, branch.keyed, branch.unkeyed) = (starts, keyed, unkeyed);
+        Ok(())
+    }
+
+    fn arm(&mut self, branch: u32, key: Key) -> Result<Label, Stop> {
+        let Branch { matrix, slot, starts, keyed, unkeyed, .. } = &self.program.trees.branches[branch as usize];
+        let (slot, top, label, environment) = (*slot, matrix.slots, self.program.label(), self.environment);
+        let mut positions = match key {
+            Key::Symbol(symbol) if environment.numeral_sort(symbol).is_some() => (0..matrix.rows.len()).collect(),
+            _ => [keyed.get(&key).map_or(&[][..], Vec::as_slice), unkeyed].concat(),
+        };
+        positions.sort_unstable();
+        let rows: Vec<Row> = positions.into_iter().map(|position| matrix.rows[position]).collect();
+        let (pushed, fact) = match key {
+            Key::Symbol(symbol) => {
+                (environment[symbol].arity(), Fact::Parts(top + environment[symbol].profile.params.len() as Slot))
+            }
+            Key::Application => (2, Fact::Parts(top)),
+            Key::Abstraction => (2, Fact::Parts(top + 1)),
+            Key::Interval(_, at) => (0, Fact::Numeral(starts[at].clone())),
+            Key::Other => (0, Fact::Other),
+        };
+        let (symbol, known, facts) = (matrix.symbol, matrix.known.clone(), matrix.facts);
+        if key == Key::Abstraction {
+            self.program.emit(Instruction::Fresh);
+            let operands = vec![Operand::slot(slot), Operand::slot(top)];
+            self.assemble(&mut Block::new(top + 1), Value::atom(Tag::Application, 0), operands, true);
+        }
+        let rows = rows.into_iter().filter_map(|row| self.specialise(row, slot, key, &fact)).collect();
+        let facts = self.program.trees.facts.push((slot, fact), facts);
+        self.node(Matrix { symbol, rows, facts, slots: top + pushed as Slot, known })?;
+        Ok(label)
+    }
+
+    /// What a row still asks once a slot is known, unless that refutes it.
+    fn specialise(&mut self, row: Row, slot: Slot, key: Key, fact: &Fact) -> Option<Row> {
+        let lists = &mut self.program.trees.demands;
+        let Some((demand, rest)) = lists.remove(row.demands, |demand| demand.slot == slot) else { return Some(row) };
+        let demands = match (&demand.test, key, fact) {
+            (Test::Count(count), Key::Interval(sort, _), Fact::Numeral(least))
+                if count.sort == sort && count.contains(least) =>
+            {
+                rest
+            }
+            (Test::Count(count), Key::Symbol(symbol), &Fact::Parts(slot))
+                if self.environment.numeral_sort(symbol) == Some(count.sort) =>
+            {
+                match count.below(&UBig::ONE)? {
+                    Test::Any => rest,
+                    test => lists.push(Demand { slot, test, ..demand }, rest),
+                }
+            }
+            (Test::Other(sort, excluded), Key::Symbol(symbol), _)
+                if self.environment[symbol].role == Role::Constructor(*sort)
+                    && excluded.binary_search(&symbol).is_err() =>
+            {
+                rest
+            }
+            (&Test::Symbol(own), Key::Symbol(symbol), &Fact::Parts(first)) if own == symbol => {
+                self.demands(first, demand.pattern.parts(), rest)
+            }
+            (Test::Application, Key::Application, &Fact::Parts(first))
+            | (Test::Abstraction, Key::Abstraction, &Fact::Parts(first)) => {
+                self.demands(first, demand.pattern.parts(), rest)
+            }
+            _ => return None,
+        };
+        Some(Row { demands, ..row })
+    }
+
+    /// Puts in front of `rest` what patterns ask of the slots from `first` on.
+    fn demands(&mut self, first: Slot, patterns: Vec<Pattern>, rest: List) -> List {
+        patterns.into_iter().enumerate().rfold(rest, |rest, (position, pattern)| match pattern.test(self.environment) {
+            Test::Any => rest,
+            test => {
+                self.program.trees.bytes += size_of::<Demand>();
+                self.program.trees.demands.push(Demand { slot: first + position as Slot, test, pattern }, rest)
+            }
+        })
+    }
+}
+
+/// Linked lists that share their tails.
+struct Lists<T>(Vec<(T, List)>);
+
+/// One more than the position of its first cell.
+#[derive(Clone, Copy)]
+struct List(usize);
+
+impl List {
+    const EMPTY: List = List(0);
+}
+
+impl<T> Default for Lists<T> {
+    fn default() -> Self {
+        Lists(Vec::new())
+    }
+}
+
+impl<T: Clone> Lists<T> {
+    fn push(&mut self, first: T, rest: List) -> List {
+        self.0.push((first, rest));
+        List(self.0.len())
+    }
+
+    fn cells(&self, list: List) -> impl Iterator<Item = &(T, List)> {
+        let cell = |list: List| self.0.get(list.0.checked_sub(1)?);
+        std::iter::successors(cell(list), move |(_, rest)| cell(*rest))
+    }
+
+    fn iter(&self, list: List) -> impl Iterator<Item = &T> {
+        self.cells(list).map(|(item, _)| item)
+    }
+
+    /// The first item that is wanted, and the list without it.
+    fn remove(&mut self, list: List, wanted: impl Fn(&T) -> bool) -> Option<(T, List)> {
+        let (position, (item, rest)) = self.cells(list).enumerate().find(|(_, (item, _))| wanted(item))?;
+        let (item, rest, before): (_, _, Vec<T>) =
+            (item.clone(), *rest, self.iter(list).take(position).cloned().collect());
+        Some((item, before.into_iter().rfold(rest, |rest, item| self.push(item, rest))))
+    }
+}
