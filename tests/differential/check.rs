@@ -50,7 +50,7 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     let mut kernels = [Strategy::Eager, Strategy::Lazy, Strategy::Counting]
         .map(|it| Interpreter::with_strategy(Arc::clone(control), it));
     // The heap then moves at nearly every step.
-    kernels[plan.seed as usize % 2 * 2].set_nursery(8);
+    kernels[plan.seed as usize % 2 * 2].stress(8);
     // The naive rewriter normalises abstractions that nothing else opens, and could count down such a numeral.
     let has_huge_numeral = program.text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > 6);
     for goal in goals {

@@ -1,6 +1,7 @@
 //! Tests of the kernel and the schema that need source text, and the programs that they share.
 
 mod arithmetic;
+mod by_need;
 mod conversion;
 mod elaboration;
 mod reduce;
@@ -9,9 +10,9 @@ mod validation;
 use crate::{Options, Scope, Task, elaborate};
 use cac_frontend::{FileId, Severity};
 use cac_kernel::Term;
-use cac_runtime::control::Control;
+use cac_runtime::control::{Control, Stop};
 use cac_runtime::stack;
-use cac_schema::{Interpreter, Signature};
+use cac_schema::{Engine, Interpreter, Signature, show};
 
 const PRELUDE: &str = r"
 sort bool := true | false
@@ -47,4 +48,9 @@ fn program(text: &str) -> (Signature, Vec<Term>) {
         _ => None,
     });
     (signature, terms.collect())
+}
+
+fn normal_form(engine: &mut Interpreter, signature: &Signature, term: &Term) -> Result<String, Stop> {
+    // The interpreter does not look at the type.
+    Ok(show::term(signature, &[], &engine.normalise(signature, &[], term, term)?))
 }

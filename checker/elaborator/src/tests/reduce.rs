@@ -1,6 +1,6 @@
 //! The interpreter: its limits, and its results beside those of the naive rewriter.
 
-use super::program;
+use super::{normal_form, program};
 use crate::step;
 use crate::step::Reason;
 use cac_kernel::Term;
@@ -54,91 +54,6 @@ eval fold(\x n => s(n), 0, below(200000))",
         let mut engine = Interpreter::new(Control::new(Some(limit)));
         assert_eq!(normal_form(&mut engine, &signature, term).unwrap(), result);
     }
-}
-
-#[test]
-fn an_argument_or_a_field_is_evaluated_only_if_it_is_needed() {
-    let (signature, terms) = program(
-        r"trusted fun loop(nat) : nat | loop(n) => loop(s(n))
-trusted fun from(nat) : list[nat] | from(n) => cons(n, from(s(n)))
-fun nth(list[nat], nat) : nat | nth(nil, _) => 0 | nth(cons(x, _), 0) => x | nth(cons(_, l), s(n)) => nth(l, n)
-fun times(nat, nat) : nat | times(0, _) => 0 | times(s(x), y) => plus(y, times(x, y))
-fun drop(nat, nat) : nat | drop(0, _) => 7 | drop(s(n), x) => drop(n, loop(x))
-eval nth(from(0), 7)
-eval nth(cons(loop(0), cons(7, nil)), 1)
-eval (\(x : nat) => 7) loop(0)
-eval plus(7, times(0, loop(0)))
-eval drop(1000, 0)",
-    );
-    for term in &terms {
-        let mut engine = Interpreter::with_budget(Control::new(None), 300_000);
-        assert_eq!(normal_form(&mut engine, &signature, term).unwrap(), "7");
-    }
-}
-
-#[test]
-fn accumulators_and_streams_take_no_memory() {
-    let (signature, terms) = program(
-        r"sort pair := pair(nat, nat)
-fun if[t](bool, t, t) : t | if(true, x, _) => x | if(false, _, y) => y
-fun zero(nat) : bool | zero(0) => true | zero(s(_)) => false
-fun pred(nat) : nat | pred(0) => 0 | pred(s(n)) => n
-fun bump(nat) : nat | bump(n) => if(zero(n), 1, s(n))
-trusted fun until(nat, nat) : nat | until(n, total) => if(zero(n), total, until(pred(n), bump(total)))
-fun paired(nat, pair) : nat | paired(0, pair(a, _)) => a | paired(s(n), pair(a, b)) => paired(n, pair(bump(a), bump(b)))
-fun boxed(nat, nat) : list[nat] | boxed(0, a) => cons(a, nil) | boxed(s(n), a) => boxed(n, bump(a))
-fun count(list[nat], nat) : nat | count(nil, n) => n | count(cons(_, l), n) => count(l, s(n))
-eval until(300000, 0)
-eval paired(300000, pair(0, 0))
-eval fold(plus, 0, boxed(300000, 0))
-eval count(below(300000), 0)",
-    );
-    for term in &terms {
-        let mut engine = Interpreter::new(Control::new(Some(0)));
-        assert_eq!(normal_form(&mut engine, &signature, term).unwrap(), "300000");
-    }
-}
-
-#[test]
-fn values_that_unfold_for_ever_are_not_called_equal() {
-    let (signature, terms) = program(
-        r"trusted fun ones : list[nat] | ones => cons(1, ones)
-trusted fun units : list[nat] | units => cons(1, units)
-eval ones
-eval units",
-    );
-    let mut engine = Interpreter::with_budget(Control::new(None), 100_000);
-    assert_eq!(engine.convert(&signature, &[], &terms[0], &terms[1]), Err(Stop::Steps));
-}
-
-#[test]
-fn shared_work_and_shared_values_are_met_once() {
-    let (signature, terms) = program(
-        r"sort tree := leaf | node(tree, tree)
-fun full(nat) : tree
-  | full(0) => leaf
-  | full(s(n)) => node(full(n), full(n))
-eval full(200)
-eval node(full(199), full(199))",
-    );
-    let mut engine = Interpreter::with_budget(Control::new(None), 3000);
-    assert_eq!(engine.convert(&signature, &[], &terms[0], &terms[1]), Ok(true));
-    let text = normal_form(&mut engine, &signature, &terms[0]).unwrap();
-    assert!(text.starts_with("node(node(") && text.contains('…') && text.len() < 1000, "{text}");
-}
-
-#[test]
-fn a_condition_that_two_rules_share_is_evaluated_once() {
-    let text = "REC-SPEC shared\nSORTS\n Nat\nCONS\n z : -> Nat\n s : Nat -> Nat\nOPNS\n f : Nat Nat -> Nat\n\
-        VARS\n X Y : Nat\nRULES\n f(z, Y) -> s(z)\n f(s(X), z) -> z if f(X, z) = z\n \
-        f(s(Y), X) -> z if f(Y, z) <> s(z)\n f(s(X), Y) -> f(X, z)\nEVAL\n";
-    let text = format!("{text} f({}z{}, z)\nEND-SPEC\n", "s(".repeat(100), ")".repeat(100));
-    let (spec, errors) = cac_frontend::rec::parse(cac_frontend::FileId(0), &text);
-    assert!(errors.is_empty(), "{errors:?}");
-    let mut signature = Signature::default();
-    let (_, goals) = crate::rec::check(&mut signature, &[spec]).unwrap();
-    let mut engine = Interpreter::with_budget(Control::new(None), 1000);
-    assert_eq!(normal_form(&mut engine, &signature, &goals[0].term(&signature)).unwrap(), "s(z)");
 }
 
 #[test]
@@ -270,11 +185,6 @@ impl Random {
             _ => y,
         }
     }
-}
-
-fn normal_form(engine: &mut Interpreter, signature: &Signature, term: &Term) -> Result<String, Stop> {
-    // The interpreter does not look at the type.
-    Ok(show::term(signature, &[], &engine.normalise(signature, &[], term, term)?))
 }
 
 fn text(signature: &Signature, term: &Term, style: Style) -> String {

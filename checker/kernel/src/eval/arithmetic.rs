@@ -141,7 +141,8 @@ impl Evaluator<'_> {
             for mut row in rule.rows().filter(|_| !rule.left.iter().any(is_defined)) {
                 let mut own: Vec<&Term> = rule.left.iter().collect();
                 if reading.primitive.is_swapped {
-                    (row.reverse(), own.reverse());
+                    row.reverse();
+                    own.reverse();
                 }
                 reading.names.clear();
                 let patterns = row

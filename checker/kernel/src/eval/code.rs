@@ -68,6 +68,11 @@ pub enum Instruction {
         operands: Operands,
         branch: u32,
     },
+    /// Drops all but the arguments, and tries the rows of a symbol in turn, from this one on.
+    Retry {
+        symbol: SymbolId,
+        row: u32,
+    },
     Force(Slot),
     Fresh,
     /// Pushes a variable from the scope of the closure in slot 0.
@@ -199,7 +204,7 @@ impl Program {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.code) * 2 + size_of_val(&*self.operands) + size_of_val(&*self.tables) + self.trees.bytes
+        size_of_val(&*self.code) * 2 + size_of_val(&*self.operands) + size_of_val(&*self.tables) + self.trees.bytes()
     }
 }
 

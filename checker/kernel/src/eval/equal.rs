@@ -1,5 +1,6 @@
 //! Whether two values have the same normal form, without building either. What they share is not evaluated.
 
+use super::heap::PENDING;
 use super::value::{Tag, Value};
 use super::{Body, Evaluator, Shape};
 use crate::Stop;
@@ -87,7 +88,7 @@ impl Evaluator<'_> {
     /// Whether two values are one, or are the same thing on the same parts.
     fn is_shared(&self, left: Value, right: Value) -> bool {
         let (left, right) = (self.heap.resolve(left), self.heap.resolve(right));
-        let is_pending = |value: Value| value.is_suspended() && self.heap.result(value).is(Tag::Pending);
+        let is_pending = |value: Value| value.is_suspended() && self.heap.result(value) == PENDING;
         left == right
             || is_pending(left)
                 && is_pending(right)

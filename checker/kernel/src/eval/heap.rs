@@ -100,7 +100,7 @@ impl Heap {
     pub fn resolve(&self, mut value: Value) -> Value {
         while value.is_suspended() {
             let result = self.result(value);
-            if result.is(Tag::Pending) || result == BUSY {
+            if result == PENDING || result == BUSY {
                 break;
             }
             value = result;
@@ -145,7 +145,7 @@ impl Heap {
             let header = if is_busy { Value::atom(header.tag(), header.id()).with_length(1) } else { header };
             self.words[start] = Value::at(copy.len(), value.is_suspended());
             copy.push(header);
-            copy.extend(self.words[start + 1..][..header.length()].iter().map(|&word| word));
+            copy.extend(self.words[start + 1..][..header.length()].iter().copied());
         }
         self.words[start]
     }

@@ -4,6 +4,7 @@ use super::code::Program;
 use super::heap::Heap;
 use super::meter::Meter;
 use super::source::Sources;
+use super::speculation::Speculation;
 use super::{Evaluator, Scope, Strategy, Value};
 use crate::substitute::{free_variables, substitute};
 use crate::{Context, Environment, Limits, Oracle, Stop, SymbolId, Term};
@@ -21,14 +22,15 @@ pub struct Interpreter {
     sources: Sources,
     program: Program,
     last_fresh: u64,
+    speculation: Speculation,
     /// How often each symbol was called, under [`Strategy::Counting`].
     pub calls: FxHashMap<SymbolId, u64>,
 }
 
 impl Interpreter {
     pub fn new(limits: &Arc<dyn Limits>, strategy: Strategy) -> Interpreter {
-        let (heap, sources, program, last_fresh, calls) = Default::default();
-        Interpreter { strategy, meter: Meter::new(limits), heap, sources, program, last_fresh, calls }
+        let (heap, sources, program, last_fresh, speculation, calls) = Default::default();
+        Interpreter { strategy, meter: Meter::new(limits), heap, sources, program, last_fresh, speculation, calls }
     }
 
     pub fn oracle<'a>(environment: &'a Environment, limits: &Arc<dyn Limits>) -> Box<dyn Oracle + 'a> {
@@ -42,8 +44,9 @@ impl Interpreter {
         self.meter.set_budget(steps);
     }
 
-    /// For tests: lets the heap grow by only so many words between collections.
-    pub fn set_nursery(&mut self, words: usize) {
+    /// For tests: lets the heap grow by only so many words between collections, speculates on the shortest chains, and
+    /// keeps decision trees tiny. No result depends on it.
+    pub fn stress(&mut self, words: usize) {
         self.meter.nursery = Some(words);
     }
 
@@ -77,7 +80,7 @@ impl Interpreter {
         let mut evaluator = Evaluator::new(environment, self.strategy, replace(&mut self.meter, spare));
         (evaluator.heap, evaluator.sources) = (take(&mut self.heap), take(&mut self.sources));
         (evaluator.program, evaluator.calls) = (take(&mut self.program), take(&mut self.calls));
-        evaluator.last_fresh = self.last_fresh;
+        (evaluator.last_fresh, evaluator.speculation) = (self.last_fresh, take(&mut self.speculation));
         evaluator.program.prepare();
         let (mark, code, operands) =
             (evaluator.sources.begin_goal(), evaluator.program.code.len(), evaluator.program.operands.len());
@@ -97,6 +100,7 @@ impl Interpreter {
             program: self.program,
             calls: self.calls,
             last_fresh: self.last_fresh,
+            speculation: self.speculation,
             ..
         } = evaluator;
         result

@@ -3,9 +3,8 @@
 use super::code::{APPLY, HALT, HALT_AT_ONCE, Instruction, Label, Operand, Operands, RESUME, RETURN, UPDATE};
 use super::heap::{BUSY, PENDING};
 use super::value::{Tag, Value};
-use super::{Body, Evaluator, Scope, Strategy};
-use crate::{Role, SortId, Stop, SymbolId};
-use dashu_int::UBig;
+use super::{Body, Evaluator, Scope};
+use crate::{Stop, SymbolId};
 use std::cell::Cell;
 
 /// Code that waits for a result.
@@ -40,11 +39,6 @@ enum Exit {
 fn fetch(frame: &[Value], operand: Operand) -> Value {
     if operand.0.is_node() { frame[operand.0.address()] } else { operand.0 }
 }
-
-/// A suspension that waits for a chain of so many others is likely an accumulator. It is evaluated ahead of need, so
-/// that the chain does not pile up, unless that takes more than so many steps for each.
-const LONGEST_CHAIN: u32 = 256;
-const STEPS_PER_LINK: u64 = 1000;
 
 impl Evaluator<'_> {
     /// The weak head normal form.
@@ -136,8 +130,7 @@ impl Evaluator<'_> {
                     if at.label == HALT as usize {
                         at.label = self.select(self.program.tables[table as usize], value)? as usize;
                     } else if value.is_node() {
-                        self.stack
-                            .extend(self.heap.words[value.address() + 1..][..header.length()].iter().map(|&part| part));
+                        self.stack.extend(self.heap.words[value.address() + 1..][..header.length()].iter().copied());
                     }
                     continue;
                 }
@@ -189,10 +182,7 @@ impl Evaluator<'_> {
                 }
                 Instruction::Halt => return Ok(Exit::Halt),
                 Instruction::Build(operands) => self.build(operands, false, base),
-                Instruction::Suspend(operands) => {
-                    let suspension = self.build(operands, true, base);
-                    self.weigh(suspension)?
-                }
+                Instruction::Suspend(operands) => self.build(operands, true, base),
                 Instruction::Quick { primitive, operands } => {
                     let (left, right) = self.pair(operands, base);
                     let small = self.program.primitives[primitive as usize]
@@ -206,10 +196,7 @@ impl Evaluator<'_> {
                     other => self.predecessor(other, count)?,
                 },
                 Instruction::Successor { symbol, operand } => {
-                    match self.successor(symbol, fetch(&self.stack[base..], operand))? {
-                        value if value.is_suspended() => self.weigh(value)?,
-                        value => value,
-                    }
+                    self.successor(symbol, fetch(&self.stack[base..], operand))?
                 }
                 Instruction::Lookup(index) => match self.heap.parts(self.stack[base])[0] {
                     frame if self.heap.header(frame).is(Tag::Frame) => {
@@ -302,6 +289,10 @@ impl Evaluator<'_> {
                 let value = self.delay(source, scope)?;
                 self.stack.push(value);
             }
+            Instruction::Retry { symbol, row } => {
+                self.stack.truncate(base + self.environment[symbol].arity());
+                return self.alone(symbol, row as usize).map(Some);
+            }
             Instruction::Stride(stride) => self.stride(stride, base)?,
             Instruction::Fresh => {
                 let variable = self.fresh();
@@ -332,8 +323,10 @@ impl Evaluator<'_> {
     /// Starts on a suspension, above a frame that will give it its result.
     #[inline(always)]
     fn enter(&mut self, suspension: Value, update: Label) -> Result<Place, Stop> {
-        let (header, is_kept) = (self.heap.header(suspension), self.is_lazy() || self.is_speculating);
+        let (header, is_kept) = (self.heap.header(suspension), self.is_lazy() || self.speculation.is_running);
         match self.callers.last() {
+            // It is needed further down the stack, by the work that speculation has interrupted.
+            _ if self.heap.result(suspension) == BUSY && self.speculation.is_running => return Err(Stop::Steps),
             // Only constants that are defined by one another can come to this. With no sharing they would fill the stack.
             _ if self.heap.result(suspension) == BUSY => return Err(Stop::Memory),
             // One such frame serves a whole run of tail calls through suspensions.
@@ -343,11 +336,11 @@ impl Evaluator<'_> {
             _ => {
                 self.callers.push(Caller { label: update, base: self.stack.len() as u32 });
                 self.stack.push(suspension);
-                self.heap.set_result(suspension, if is_kept { self.heap.result(suspension) } else { BUSY });
+                self.heap.set_result(suspension, if is_kept { PENDING } else { BUSY });
             }
         }
         let base = self.stack.len();
-        self.stack.extend(self.heap.words[suspension.address() + 2..][..header.length() - 1].iter().map(|&part| part));
+        self.stack.extend(self.heap.words[suspension.address() + 2..][..header.length() - 1].iter().copied());
         let callee = if header.is(Tag::Symbol) { header.id() + 1 } else { APPLY };
         Ok(Place { label: self.callee(callee)?, base })
     }
@@ -399,79 +392,6 @@ impl Evaluator<'_> {
         let (value, frame) = (Value::at(self.heap.words.len(), is_suspended), &self.stack[base..]);
         self.heap.words.extend(self.program.operands_at(operands).iter().map(|&operand| fetch(frame, operand)));
         value
-    }
-
-    /// Notes the length of the chain that a new suspension waits for, and evaluates a long one.
-    #[inline(always)]
-    fn weigh(&mut self, suspension: Value) -> Result<Value, Stop> {
-        let waiting =
-            self.heap.parts(suspension).iter().filter(|part| part.is_suspended()).map(|&part| self.heap.result(part));
-        let Some(chain) = waiting.filter(|result| result.is(Tag::Pending)).map(Value::id).max() else {
-            return Ok(suspension);
-        };
-        self.heap.set_result(suspension, Value::atom(Tag::Pending, chain.saturating_add(1)));
-        if chain == LONGEST_CHAIN && self.strategy == Strategy::Eager && !self.is_speculating {
-            self.speculate(suspension)
-        } else {
-            Ok(suspension)
-        }
-    }
-
-    #[cold]
-    fn speculate(&mut self, suspension: Value) -> Result<Value, Stop> {
-        self.stack.push(suspension);
-        self.is_speculating = true;
-        let outcome = self.within(u64::from(LONGEST_CHAIN) * STEPS_PER_LINK, |this| this.force(suspension));
-        self.is_speculating = false;
-        let moved = self.stack.pop().unwrap_or(suspension);
-        outcome.map(|_| moved)
-    }
-
-    /// The eager strategy suspends the successor of a suspension, so that a numeral is never a chain of nodes.
-    #[inline(always)]
-    pub(super) fn successor(&mut self, symbol: SymbolId, value: Value) -> Result<Value, Stop> {
-        let value = if self.is_lazy() { value } else { self.heap.resolve(value) };
-        let Role::Constructor(sort) = self.environment[symbol].role else {
-            unreachable!("a successor is a constructor")
-        };
-        if let Some(next) = value.number_of(sort).and_then(|number| Value::small(sort, number + 1)) {
-            return Ok(next);
-        }
-        self.other_successor(symbol, sort, value)
-    }
-
-    #[inline(never)]
-    fn other_successor(&mut self, symbol: SymbolId, sort: SortId, value: Value) -> Result<Value, Stop> {
-        let head = Value::atom(Tag::Symbol, symbol.0);
-        match self.heap.as_numeral(value) {
-            Some((own, number)) if own == sort => self.heap.numeral(sort, &(number + UBig::ONE)),
-            _ => Ok(self.heap.add(head, (value.is_suspended() && !self.is_lazy()).then_some(PENDING), &[value])),
-        }
-    }
-
-    /// Pushes so many successors of a value that is evaluated.
-    fn successors(&mut self, symbol: SymbolId, count: Value, value: Value) -> Result<(), Stop> {
-        let (count, value) = (self.number(count).unwrap_or_default(), self.heap.resolve(value));
-        let (value, left) = match self.heap.as_numeral(value) {
-            Some((sort, number)) if Some(sort) == self.environment.numeral_sort(symbol) => {
-                (self.heap.numeral(sort, &(number + count))?, 0)
-            }
-            _ => (value, u64::try_from(count).unwrap_or(u64::MAX)),
-        };
-        let top = self.stack.len();
-        self.stack.push(value);
-        for _ in 0..left {
-            self.stack[top] = self.successor(symbol, self.stack[top])?;
-            self.tick()?;
-        }
-        Ok(())
-    }
-
-    /// Of a numeral that is large enough.
-    #[inline(never)]
-    fn predecessor(&mut self, numeral: Value, count: u32) -> Result<Value, Stop> {
-        let (sort, number) = self.heap.as_numeral(self.heap.resolve(numeral)).expect("the tree has found a numeral");
-        self.heap.numeral(sort, &(number - count))
     }
 
     /// So that a frame that waits keeps alive only what it will use.

@@ -1,9 +1,11 @@
 //! Decision trees, grown as values reach them. So a tree is never larger than the work that has used it.
 //!
 //! A node inspects the leftmost place that the first remaining rule asks about, as trying the rules in turn would.
-//! Abstractions come last, since looking inside one evaluates its body.
+//! Abstractions come last, since looking inside one evaluates its body. Some rules have a tree of exponential size, so
+//! each symbol has an allowance. Beyond it, the rules are indeed tried in turn.
 
 use super::code::{HALT, Instruction, Label, Operand, Slot};
+use super::lists::{List, Lists};
 use super::translate::{Block, Known};
 use super::value::{Tag, Value};
 use super::{Evaluator, Strategy};
@@ -15,14 +17,29 @@ use std::collections::BTreeSet;
 
 /// The widest table of arms.
 const WIDEST: u32 = 64;
+/// The rows that all the nodes of a tree may hold: so many, and so many more for each node of a left side.
+const ALLOWANCE: (usize, usize) = (1 << 14, 16);
 
 #[derive(Default)]
 pub struct Trees {
+    roots: FxHashMap<SymbolId, Root>,
     branches: Vec<Branch>,
     demands: Lists<Demand>,
     facts: Lists<(Slot, Fact)>,
-    /// About what they take.
-    pub bytes: usize,
+    /// About what the branches take.
+    bytes: usize,
+}
+
+impl Trees {
+    pub fn bytes(&self) -> usize {
+        self.bytes + self.demands.bytes() + self.facts.bytes()
+    }
+}
+
+struct Root {
+    /// Each row, with the code that tries it alone.
+    rows: Vec<(Row, Label)>,
+    allowance: usize,
 }
 
 /// The state of matching at a node.
@@ -31,15 +48,19 @@ pub struct Matrix {
     pub symbol: SymbolId,
     /// The rules that may still match.
     rows: Vec<Row>,
+    /// The row to go on with when none is left, if they are tried in turn.
+    next: Option<u32>,
     facts: List,
     pub slots: Slot,
-    /// What conditions have computed on the way here, if any was tried.
+    /// What conditions have computed on the way here. Absent if the tree alone has refuted the earlier rules.
     pub known: Option<Known>,
 }
 
 #[derive(Clone, Copy)]
 struct Row {
-    rule: usize,
+    rule: u32,
+    /// Among the rows of the root.
+    position: u32,
     demands: List,
 }
 
@@ -92,6 +113,7 @@ impl Evaluator<'_> {
             return Ok(self.program.entries[callee]);
         }
         let (label, params, mut rows) = (self.program.label(), declared.profile.params.len() as Slot, Vec::new());
+        let mut size = 0;
         self.sources.is_lasting = true;
         if declared.is_constructor() {
             self.program.emit(Instruction::Force(0));
@@ -105,13 +127,21 @@ impl Evaluator<'_> {
                 let args = vec![Term::var(0); self.environment[constructor].profile.inputs.len()].into();
                 let pattern =
                     Pattern::plain(&Term::new(Kind::Call { symbol: constructor, types: Box::default(), args }));
-                rows.push(Row { rule, demands: self.demands(params + subject as Slot, vec![pattern], List::EMPTY) });
+                rows.push((rule, self.demands(params + subject as Slot, vec![pattern], List::EMPTY)));
             }
         } else {
             for (rule, source) in self.environment.rules(symbol).iter().enumerate() {
-                source.rows().for_each(|row| rows.push(Row { rule, demands: self.demands(params, row, List::EMPTY) }));
+                source.rows().for_each(|row| rows.push((rule, self.demands(params, row, List::EMPTY))));
+                size += source.left.iter().map(|pattern| pattern.size() as usize).sum::<usize>();
             }
         }
+        let row = |((rule, demands), position): ((usize, List), u32)| Row { rule: rule as u32, position, demands };
+        let rows: Vec<Row> = rows.into_iter().zip(0..).map(row).collect();
+        let allowance = if self.meter.is_stressed() { 4 } else { ALLOWANCE.0 + ALLOWANCE.1 * (size + rows.len()) };
+        self.program
+            .trees
+            .roots
+            .insert(symbol, Root { rows: rows.iter().map(|&row| (row, HALT)).collect(), allowance });
         if self.strategy != Strategy::Eager {
             self.program.emit(Instruction::Note(symbol));
         }
@@ -119,9 +149,34 @@ impl Evaluator<'_> {
             let first = self.program.trees.demands.iter(rows[0].demands).next().map_or(0, |demand| demand.slot);
             self.program.emit(Instruction::Arithmetic { primitive, first });
         }
-        self.node(Matrix { symbol, rows, facts: List::EMPTY, slots: declared.arity() as Slot, known: None })?;
+        self.node(Matrix {
+            symbol,
+            rows,
+            next: None,
+            facts: List::EMPTY,
+            slots: declared.arity() as Slot,
+            known: None,
+        })?;
         self.program.entries[callee] = label;
         Ok(label)
+    }
+
+    /// The code that tries one row of a symbol, and then the later ones.
+    pub(super) fn alone(&mut self, symbol: SymbolId, position: usize) -> Result<Label, Stop> {
+        let (rows, label) = (&self.program.trees.roots[&symbol].rows, self.program.label());
+        let (row, known) = rows[position];
+        if known != HALT {
+            return Ok(known);
+        }
+        let (next, slots) =
+            (rows.get(position + 1).map(|(row, _)| row.position), self.environment[symbol].arity() as Slot);
+        self.node(Matrix { symbol, rows: vec![row], next, facts: List::EMPTY, slots, known: Some(Known::default()) })?;
+        self.root(symbol).rows[position].1 = label;
+        Ok(label)
+    }
+
+    fn root(&mut self, symbol: SymbolId) -> &mut Root {
+        self.program.trees.roots.get_mut(&symbol).expect("its entry is made first")
     }
 
     /// Pushes the parts of a value, and gives its arm of a branch.
@@ -183,7 +238,7 @@ impl Evaluator<'_> {
     /// The branch that goes on with the rules after the first, from the present state of `block`.
     pub(super) fn failure(&mut self, matrix: &Matrix, block: &Block) -> u32 {
         let (rows, known) = (matrix.rows[1..].to_vec(), Some(block.known.clone()));
-        self.add_branch(Matrix { symbol: matrix.symbol, rows, facts: matrix.facts, slots: block.slots, known }, 0)
+        self.add_branch(Matrix { rows, slots: block.slots, known, ..*matrix }, 0)
     }
 
     fn add_branch(&mut self, matrix: Matrix, slot: Slot) -> u32 {
@@ -197,6 +252,17 @@ impl Evaluator<'_> {
     /// Emits the code of a node, up to its first branch.
     fn node(&mut self, matrix: Matrix) -> Result<(), Stop> {
         self.sources.is_lasting = true;
+        let (allowance, cost) = (&mut self.root(matrix.symbol).allowance, matrix.rows.len());
+        let retry = match &matrix.rows[..] {
+            [] => matrix.next,
+            [first, _, ..] if *allowance < cost => Some(first.position),
+            _ => None,
+        };
+        *allowance = allowance.saturating_sub(cost);
+        if let Some(row) = retry {
+            self.program.emit(Instruction::Retry { symbol: matrix.symbol, row });
+            return Ok(());
+        }
         let (trees, environment) = (&self.program.trees, self.environment);
         let Some(first) = matrix.rows.first() else {
             let arguments = (0..environment[matrix.symbol].arity() as Slot).map(Operand::slot).collect();
@@ -209,7 +275,7 @@ impl Evaluator<'_> {
         let Some(Demand { slot, test, .. }) =
             demands().find(|it| it.test != Test::Abstraction).or(demands().next()).cloned()
         else {
-            return self.leaf(&matrix, first.rule, &trees.facts.iter(matrix.facts).cloned().collect());
+            return self.leaf(&matrix, first.rule as usize, &trees.facts.iter(matrix.facts).cloned().collect());
         };
         let test_of = |row: &Row| trees.demands.iter(row.demands).find(|demand| demand.slot == slot).map(|it| &it.test);
         let counts = matrix
@@ -271,7 +337,7 @@ impl Evaluator<'_> {
             Key::Interval(_, at) => (0, Fact::Numeral(starts[at].clone())),
             Key::Other => (0, Fact::Other),
         };
-        let (symbol, known, facts) = (matrix.symbol, matrix.known.clone(), matrix.facts);
+        let (symbol, next, known, facts) = (matrix.symbol, matrix.next, matrix.known.clone(), matrix.facts);
         if key == Key::Abstraction {
             self.program.emit(Instruction::Fresh);
             let operands = vec![Operand::slot(slot), Operand::slot(top)];
@@ -279,7 +345,7 @@ impl Evaluator<'_> {
         }
         let rows = rows.into_iter().filter_map(|row| self.specialise(row, slot, key, &fact)).collect();
         let facts = self.program.trees.facts.push((slot, fact), facts);
-        self.node(Matrix { symbol, rows, facts, slots: top + pushed as Slot, known })?;
+        self.node(Matrix { symbol, rows, next, facts, slots: top + pushed as Slot, known })?;
         Ok(label)
     }
 
@@ -323,51 +389,7 @@ impl Evaluator<'_> {
     fn demands(&mut self, first: Slot, patterns: Vec<Pattern>, rest: List) -> List {
         patterns.into_iter().enumerate().rfold(rest, |rest, (position, pattern)| match pattern.test(self.environment) {
             Test::Any => rest,
-            test => {
-                self.program.trees.bytes += size_of::<Demand>();
-                self.program.trees.demands.push(Demand { slot: first + position as Slot, test, pattern }, rest)
-            }
+            test => self.program.trees.demands.push(Demand { slot: first + position as Slot, test, pattern }, rest),
         })
-    }
-}
-
-/// Linked lists that share their tails.
-struct Lists<T>(Vec<(T, List)>);
-
-/// One more than the position of its first cell.
-#[derive(Clone, Copy)]
-struct List(usize);
-
-impl List {
-    const EMPTY: List = List(0);
-}
-
-impl<T> Default for Lists<T> {
-    fn default() -> Self {
-        Lists(Vec::new())
-    }
-}
-
-impl<T: Clone> Lists<T> {
-    fn push(&mut self, first: T, rest: List) -> List {
-        self.0.push((first, rest));
-        List(self.0.len())
-    }
-
-    fn cells(&self, list: List) -> impl Iterator<Item = &(T, List)> {
-        let cell = |list: List| self.0.get(list.0.checked_sub(1)?);
-        std::iter::successors(cell(list), move |(_, rest)| cell(*rest))
-    }
-
-    fn iter(&self, list: List) -> impl Iterator<Item = &T> {
-        self.cells(list).map(|(item, _)| item)
-    }
-
-    /// The first item that is wanted, and the list without it.
-    fn remove(&mut self, list: List, wanted: impl Fn(&T) -> bool) -> Option<(T, List)> {
-        let (position, (item, rest)) = self.cells(list).enumerate().find(|(_, (item, _))| wanted(item))?;
-        let (item, rest, before): (_, _, Vec<T>) =
-            (item.clone(), *rest, self.iter(list).take(position).cloned().collect());
-        Some((item, before.into_iter().rfold(rest, |rest, item| self.push(item, rest))))
     }
 }

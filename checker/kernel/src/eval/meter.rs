@@ -43,6 +43,10 @@ impl Meter {
         }
     }
 
+    pub fn is_stressed(&self) -> bool {
+        self.nursery.is_some()
+    }
+
     pub fn empty(&self) -> Meter {
         Meter::new(&self.limits)
     }
@@ -139,13 +143,19 @@ impl Evaluator<'_> {
         if self.heap.words.len() <= self.meter.heap_limit && self.meter.hold(self.bytes()).is_ok() {
             return self.poll();
         }
+        self.make_room()?;
+        self.speculate()?;
+        self.poll()
+    }
+
+    /// Where memory is short, the heap is collected more often.
+    pub(super) fn make_room(&mut self) -> Result<(), Stop> {
         self.collect();
-        // Where memory is short, it is collected more often.
         let live = self.heap.words.len() + self.stack.len();
         for room in [2 * live, live, live / 4] {
             self.meter.heap_limit = self.heap.words.len() + self.meter.nursery.unwrap_or(room.max(NURSERY));
             if self.meter.hold(self.bytes()).is_ok() {
-                return self.fit_heap().and_then(|()| self.poll());
+                return self.fit_heap();
             }
         }
         Err(Stop::Memory)

@@ -13,14 +13,17 @@ mod code;
 mod equal;
 mod heap;
 mod interpreter;
+mod lists;
 mod machine;
 mod matching;
 mod meter;
+mod numerals;
 mod quote;
 mod rule;
 mod scope;
 mod shape;
 mod source;
+mod speculation;
 mod strictness;
 mod translate;
 mod value;
@@ -58,8 +61,7 @@ pub struct Evaluator<'a> {
     callers: Vec<machine::Caller>,
     identities: equal::Identities,
     last_fresh: u64,
-    /// The work at hand may not be needed, and may be given up.
-    is_speculating: bool,
+    speculation: speculation::Speculation,
     pub unknowns: Unknowns,
     /// How often each symbol was called, unless the strategy is `Eager`.
     pub calls: FxHashMap<SymbolId, u64>,
@@ -73,7 +75,7 @@ impl<'a> Evaluator<'a> {
 
     fn new(environment: &'a Environment, strategy: Strategy, meter: meter::Meter) -> Evaluator<'a> {
         let (heap, sources, program, stack, callers, identities, unknowns, calls) = Default::default();
-        let (last_fresh, is_speculating) = (0, false);
+        let (last_fresh, speculation) = Default::default();
         Evaluator {
             environment,
             strategy,
@@ -85,7 +87,7 @@ impl<'a> Evaluator<'a> {
             callers,
             identities,
             last_fresh,
-            is_speculating,
+            speculation,
             unknowns,
             calls,
         }

@@ -40,7 +40,7 @@ pub(super) enum Tag {
     /// The two kinds of scope.
     Frame,
     Link,
-    /// The result of a suspension that has none yet. Its id is the length of the longest chain that it waits for.
+    /// The result of a suspension that has none yet.
     Pending,
     /// The result of one that is being evaluated.
     Busy,
