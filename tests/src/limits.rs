@@ -78,6 +78,15 @@ pub fn trials() -> Vec<Trial> {
     let mut trials: Vec<Trial> =
         tests.into_iter().flat_map(|(name, test)| on_each_engine(&format!("limits::{name}"), test)).collect();
     trials.push(Trial::test("limits::many-errors-on-one-line", many_errors));
+    trials.push(Trial::test("limits::memory-of-elaboration", || {
+        let text = format!("def d : nat := {}0{}", "s(".repeat(900_000), ")".repeat(900_000));
+        script("auto", &text, "cac check a.cac --memory 10M")?.expect(3, "", MEMORY)
+    }));
+    trials.push(Trial::test("limits::shared-types-of-a-chain-of-lets", || {
+        let pairs = "sort pair[a] := pair(a, a)\nfun dup[a](a) : pair[a] | dup(x) => pair(x, x)\n";
+        let text = format!("{pairs}def d : nat := let x := true in {}7\neval d", "let x := dup(x) in ".repeat(60));
+        script("auto", &text, "RUN --memory 50M")?.expect(0, "7\n", "")
+    }));
     trials.push(Trial::test("limits::timeout-while-reading", || {
         script("auto", "", "sleep 2 | cac run - --timeout 0.1")?.expect(3, "", TIME)
     }));

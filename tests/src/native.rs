@@ -257,11 +257,15 @@ fn function_names() -> Tested {
         " odd[speculative]\n",
         "",
     )?;
-    // What a library has is not compiled again.
+    // So has the code that comes from a library.
     let linked = format!("cac build a.cac --emit obj -o a.o; {}", jit.replace("--engine", "--link a.o --engine"));
     let own = r"printf 'import a\nfun own(nat) : bool | own(n) => odd(n, true)\neval own(3)\n' > b.cac";
     let listed = r"wait; map=/tmp/perf-$!.map; grep -oE ' (odd|own)\[' $map | sort -u; rm $map";
-    script("", &format!("{own}; {} {listed}", linked.replace("run a.cac", "run b.cac")))?.expect(0, " own[\n", "")?;
+    script("", &format!("{own}; {} {listed}", linked.replace("run a.cac", "run b.cac")))?.expect(
+        0,
+        " odd[\n own[\n",
+        "",
+    )?;
     run("cac build a.cac && nm a")?.expect(0, " odd[general]\n odd[speculative]\n", "")?;
     run("cac build a.cac --emit dylib && nm liba.so")?.expect(0, " odd[general]\n odd[speculative]\n", "")?;
     let support = r"cac build a.cac && nm a | grep -o ' free\[runtime\]$'";

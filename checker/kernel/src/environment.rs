@@ -83,6 +83,8 @@ pub struct Global {
     pub ty: Term,
     /// Absent for an axiom.
     pub body: Option<Term>,
+    /// It may mention only so many symbols: a later one could still get rules.
+    pub(crate) symbols: usize,
     /// Set by [`Typing::verify`].
     pub(crate) verified: OnceLock<()>,
 }
@@ -168,7 +170,7 @@ impl Environment {
     pub fn propose(&mut self, ty: Term, body: Option<Term>) -> GlobalId {
         self.close_sorts();
         self.closed_symbols = self.symbols.len();
-        self.globals.push(Global { ty, body, verified: OnceLock::new() });
+        self.globals.push(Global { ty, body, symbols: self.closed_symbols, verified: OnceLock::new() });
         GlobalId(self.globals.len() as u32 - 1)
     }
 
@@ -274,6 +276,11 @@ impl Profile {
 impl Rule {
     pub fn new(variables: Vec<(Name, Term)>, left: Vec<Term>, right: Term) -> Rule {
         Rule { variables, left, conditions: Vec::new(), right, cases: None }
+    }
+
+    /// False for an `else` rule that the earlier ones leave nothing to.
+    pub fn can_apply(&self) -> bool {
+        self.cases.as_ref().is_none_or(|cases| !cases.is_empty())
     }
 
     /// The right side, then both sides of each condition.

@@ -68,6 +68,7 @@ impl Pattern {
             Kind::Var(index) => self.leaves.as_ref().map_or(Test::Any, |leaves| leaves[index.0 as usize].clone()),
             Kind::Numeral(sort, number) => count(*sort, number.clone(), true),
             Kind::Call { symbol, .. } => {
+                // A case has no successor above a leaf, which would ask more than a variable does.
                 let (successors, base) = successors(environment, &self.term);
                 match (environment.numeral_sort(*symbol), base.kind()) {
                     (Some(sort), Kind::Var(_)) => count(sort, successors.into(), false),

@@ -165,11 +165,11 @@ impl Kind {
     }
 
     /// All that distinguishes the node, apart from its children.
-    fn head(&self) -> (std::mem::Discriminant<Kind>, u32, Option<&UBig>) {
+    fn head(&self) -> (std::mem::Discriminant<Kind>, u64, Option<&UBig>) {
         let (id, number) = match self {
-            Kind::Var(Index(id)) | Kind::Global(GlobalId(id)) | Kind::Sort(SortId(id), _) => (*id, None),
-            Kind::Call { symbol, .. } => (symbol.0, None),
-            Kind::Numeral(sort, number) => (sort.0, Some(number)),
+            Kind::Var(Index(id)) | Kind::Global(GlobalId(id)) | Kind::Sort(SortId(id), _) => ((*id).into(), None),
+            Kind::Call { symbol, types, .. } => (u64::from(symbol.0) | (types.len() as u64) << 32, None),
+            Kind::Numeral(sort, number) => (sort.0.into(), Some(number)),
             _ => (0, None),
         };
         (std::mem::discriminant(self), id, number)

@@ -52,6 +52,12 @@ impl<'a> Typing<'a> {
             .get(global.0 as usize)
             .filter(|_| self.locals.depth() == 0)
             .ok_or(Error::Malformed)?;
+        let is_later =
+            |part: &Term| matches!(part.kind(), Kind::Call { symbol, .. } if symbol.0 as usize >= global.symbols);
+        let has_later = global.symbols < self.environment.symbols().len();
+        if has_later && global.body.iter().chain([&global.ty]).flat_map(Term::parts).any(is_later) {
+            return Err(Error::Malformed);
+        }
         self.universe(&global.ty).map_err(within(0))?;
         global.body.iter().try_for_each(|body| self.check(body, &global.ty).map_err(within(1)))?;
         _ = global.verified.set(());

@@ -170,6 +170,20 @@ fn a_global_cannot_be_mentioned_until_it_is_verified() {
 }
 
 #[test]
+fn a_global_cannot_mention_a_symbol_that_may_still_get_rules() {
+    let mut environment = environment();
+    let later = SymbolId(environment.symbols().len() as u32);
+    let global = environment.propose(nat(), Some(call(later, [], [])));
+    assert_eq!(environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &nat())).unwrap(), later);
+    assert!(matches!(typing(&environment).verify(global), Err(Error::Malformed)));
+}
+
+#[test]
+fn a_type_argument_is_no_argument() {
+    assert!(call(NIL, [nat()], []) != call(NIL, [], [nat()]));
+}
+
+#[test]
 fn substitution_keeps_sharing() {
     let tower = |base| (0..200).fold(base, |term: Term, _| Term::app(term.clone(), term));
     assert!(shift(&tower(var(0)), 3) == tower(var(3)));

@@ -173,7 +173,7 @@ impl Item {
         match self {
             Item::Global(global) => pending.extend(signature[global].body.iter().chain([&signature[global].ty])),
             Item::Symbol(symbol) => {
-                for rule in signature.rules(symbol) {
+                for rule in signature.rules(symbol).iter().filter(|rule| rule.can_apply()) {
                     pending.extend(rule.left.iter().chain(rule.results()));
                 }
             }

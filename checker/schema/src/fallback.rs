@@ -11,7 +11,7 @@
 
 use crate::Signature;
 use crate::types::type_term;
-use cac_kernel::pattern::{Case, Test};
+use cac_kernel::pattern::{Case, Count, Test};
 use cac_kernel::substitute::{instantiate, variables};
 use cac_kernel::{Kind, Rule, Stop, SymbolId, Term};
 use cac_runtime::catalog::Type;
@@ -23,17 +23,26 @@ use dashu_int::UBig;
 pub fn expand(signature: &Signature, symbol: SymbolId, most_nodes: usize) -> Result<Option<Vec<(Rule, usize)>>, Stop> {
     let (sources, mut rules) = (signature.rules(symbol), Vec::new());
     let cases = sources.iter().flat_map(|rule| rule.cases.iter().flat_map(|cases| cases.iter()));
-    if cases.map(|case| nodes(signature, case)).sum::<UBig>() > most_nodes.into() {
-        return Ok(None);
+    let mut total = UBig::ZERO;
+    for case in cases {
+        total += nodes(signature, case);
+        if total > most_nodes.into() {
+            return Ok(None);
+        }
     }
     for (position, source) in sources.iter().enumerate() {
         rules.extend(source.cases.is_none().then(|| (source.clone(), position)));
         for case in source.cases.iter().flat_map(|cases| cases.iter()) {
+            let others: Vec<Vec<SymbolId>> =
+                case.leaves.iter().map(|leaf| admitted(signature, leaf).collect()).collect();
             let counts: Vec<usize> =
                 case.leaves.iter().map(|leaf| choices(signature, leaf).try_into().unwrap_or(0)).collect();
             for mut number in 0..counts.iter().product() {
                 let chosen = counts.iter().map(|count| (number % count, number /= count).0).collect();
-                rules.push((Instance { signature, case, chosen, types: Vec::new() }.rule(symbol, source)?, position));
+                rules.push((
+                    Instance { signature, case, others: &others, chosen, types: Vec::new() }.rule(symbol, source)?,
+                    position,
+                ));
             }
         }
     }
@@ -48,18 +57,25 @@ fn choices(signature: &Signature, leaf: &Test) -> UBig {
     }
 }
 
+/// The constructors that may stand at a leaf which excludes some.
+fn admitted(signature: &Signature, leaf: &Test) -> impl Iterator<Item = SymbolId> {
+    let other =
+        if let Test::Other(sort, excluded) = leaf { Some((&signature[*sort].constructors, excluded)) } else { None };
+    other.into_iter().flat_map(|(all, excluded)| all.iter().copied().filter(|it| excluded.binary_search(it).is_err()))
+}
+
+/// About what all the left sides of a case hold. The numerals of a range count in unary.
 fn nodes(signature: &Signature, case: &Case) -> UBig {
-    let successors = |leaf: &Test| {
-        if let Test::Count(count) = leaf
-            && count.bound.is_none()
-        {
-            count.least.clone()
-        } else {
-            UBig::ZERO
+    let below = |leaf: &Test| match leaf {
+        Test::Count(Count { least, bound: None, .. }) => least.clone(),
+        Test::Count(Count { least, bound: Some(bound), .. }) => (bound - least) / 2u8,
+        _ => {
+            let fields: usize = admitted(signature, leaf).map(|it| signature[it].inputs.len()).sum();
+            UBig::from(fields) / choices(signature, leaf).max(UBig::ONE)
         }
     };
     let size =
-        case.leaves.iter().map(successors).sum::<UBig>() + case.left.iter().map(|it| it.size() as usize).sum::<usize>();
+        case.leaves.iter().map(below).sum::<UBig>() + case.left.iter().map(|it| it.size() as usize).sum::<usize>();
     case.leaves.iter().map(|leaf| choices(signature, leaf)).product::<UBig>() * size
 }
 
@@ -67,6 +83,7 @@ fn nodes(signature: &Signature, case: &Case) -> UBig {
 struct Instance<'a> {
     signature: &'a Signature,
     case: &'a Case,
+    others: &'a [Vec<SymbolId>],
     chosen: Vec<usize>,
     /// Of the variables so far.
     types: Vec<Type>,
@@ -108,9 +125,7 @@ impl Instance<'_> {
 
     /// The constructor that is chosen where any other may stand.
     fn constructor(&self, leaf: usize) -> Option<SymbolId> {
-        let Test::Other(sort, excluded) = &self.case.leaves[leaf] else { return None };
-        let others = self.signature[*sort].constructors.iter().filter(|it| excluded.binary_search(it).is_err());
-        others.copied().nth(self.chosen[leaf])
+        self.others[leaf].get(self.chosen[leaf]).copied()
     }
 
     fn variables_of(&self, leaf: usize) -> usize {

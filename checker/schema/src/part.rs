@@ -17,7 +17,7 @@ use rustc_hash::FxHashMap;
 const LARGEST_TYPES: usize = 256;
 const MOST_INSTANCES: usize = 10_000;
 
-/// A rule: its symbol and its position.
+/// A rule: its symbol and its number.
 pub type RuleId = (SymbolId, usize);
 
 /// Why some symbols cannot come under clause 1.
@@ -74,7 +74,7 @@ impl Part {
         while let Some((symbol, types)) = part.instances.get(next).cloned() {
             rules.require(symbol)?;
             rules.expand(symbol)?;
-            for (position, rule) in rules.of(symbol).iter().enumerate() {
+            for (position, rule) in rules.numbered(symbol) {
                 if let Err(obstacle) = part.add(rule, position, &types) {
                     return Ok(Err(obstacle));
                 }

@@ -26,7 +26,7 @@ pub fn unproved(rules: &Rules, group: &Group) -> Diagnostic {
             if let Some((symbol, position)) = *rule
                 && !group.members.contains(&symbol)
             {
-                let span = rules.of(symbol)[position].span;
+                let span = rules.at(symbol, position).span;
                 error = error.label(span, "the first-order rules are proved as a whole, and the proof stops here");
             }
             error.notes.extend(failure.looping.iter().map(|looping| format!("it found a loop: {looping}")));
@@ -51,7 +51,7 @@ pub fn extension(rules: &Rules, group: &Group, extended: &Group) -> Diagnostic {
         }
         (_, Some(Obstacle::Duplicates(rule, variable))) if extended.closure.is_err() => {
             let copies = copies(rules, *rule, *variable);
-            (rules.of(rule.0)[rule.1].span, format!("{copies}, so the first-order part is not conservative"))
+            (rules.at(rule.0, rule.1).span, format!("{copies}, so the first-order part is not conservative"))
         }
         (Err(Fault::Mutual), _) => {
             (rules.signature[group.members[0]].span, "mutual recursion lies outside the first-order part".into())
@@ -156,11 +156,11 @@ pub fn relation(measure: &Measure, entry: usize) -> &'static str {
 }
 
 pub fn rule_at<'a>(rules: &'a Rules, group: &Group, site: Site) -> &'a FlatRule<'a> {
-    &rules.of(group.members[site.member])[site.rule]
+    rules.at(group.members[site.member], site.rule)
 }
 
 pub fn copies(rules: &Rules, (symbol, position): RuleId, variable: usize) -> String {
-    let rule = &rules.of(symbol)[position];
+    let rule = rules.at(symbol, position);
     format!("the rule for `{}` copies `{}`", rule.show(0), rule.variable_name(variable))
 }
 

@@ -68,7 +68,8 @@ pub enum Refusal {
 /// An `else` rule stands as if it applied to all that its left side matches, until it is expanded.
 pub struct Rules<'a> {
     pub signature: &'a Signature,
-    flat: FxHashMap<SymbolId, Vec<FlatRule<'a>>>,
+    /// With the number of the first that is in force. Those before it were expanded, and keep their numbers.
+    flat: FxHashMap<SymbolId, (Vec<FlatRule<'a>>, usize)>,
 }
 
 impl<'a> Rules<'a> {
@@ -79,11 +80,11 @@ impl<'a> Rules<'a> {
     /// Flattens the rules of a symbol, or gives the position of the first that is not made of rule terms.
     pub fn load(&mut self, symbol: SymbolId) -> Result<(), (usize, Refusal)> {
         if !self.flat.contains_key(&symbol) {
-            let rules = self.signature.rules(symbol).iter().enumerate();
+            let rules = self.signature.rules(symbol).iter().enumerate().filter(|(_, rule)| rule.can_apply());
             let flatten = |(position, rule)| {
                 FlatRule::new(self.signature, symbol, Cow::Borrowed(rule), position).map_err(|why| (position, why))
             };
-            self.flat.insert(symbol, rules.map(flatten).collect::<Result<_, _>>()?);
+            self.flat.insert(symbol, (rules.map(flatten).collect::<Result<_, _>>()?, 0));
         }
         Ok(())
     }
@@ -100,18 +101,30 @@ impl<'a> Rules<'a> {
         let expanded = has_fallback.then(|| fallback::expand(self.signature, symbol, LARGEST_EXPANSION));
         let Some(rules) = expanded.transpose()?.flatten() else { return Ok(false) };
         let flatten = |(rule, position)| FlatRule::new(self.signature, symbol, Cow::Owned(rule), position);
-        let flat = rules
+        let expanded: Vec<FlatRule> = rules
             .into_iter()
             .map(flatten)
             .collect::<Result<_, _>>()
             .map_err(|why| why.into_stop(&self.signature[symbol].name))?;
-        self.flat.insert(symbol, flat);
+        let (flat, first) = self.flat.get_mut(&symbol).expect("it is loaded");
+        *first = flat.len();
+        flat.extend(expanded);
         Ok(true)
     }
 
     /// The rules of a symbol that is loaded.
     pub fn of(&self, symbol: SymbolId) -> &[FlatRule<'a>] {
-        &self.flat[&symbol]
+        let (flat, first) = &self.flat[&symbol];
+        &flat[*first..]
+    }
+
+    /// The same, each with a number that still finds it after an expansion.
+    pub fn numbered(&self, symbol: SymbolId) -> impl Iterator<Item = (usize, &FlatRule<'a>)> {
+        (self.flat[&symbol].1..).zip(self.of(symbol))
+    }
+
+    pub fn at(&self, symbol: SymbolId, number: usize) -> &FlatRule<'a> {
+        &self.flat[&symbol].0[number]
     }
 }
 

@@ -157,7 +157,7 @@ fn in_closure(
         if strict && members.len() > 1 {
             break 'closure Err(Fault::Mutual);
         }
-        for (position, rule) in members.iter().flat_map(|&member| rules.of(member).iter().enumerate()) {
+        for (position, rule) in members.iter().flat_map(|&member| rules.numbered(member)) {
             control.check()?;
             match closure::calls(rule, position, &numbers, accessibility) {
                 Ok(found) => calls.extend(found),
