@@ -7,6 +7,7 @@ mod arithmetic;
 mod digits;
 mod goals;
 mod idioms;
+mod operations;
 mod rules;
 mod terms;
 mod types;
@@ -44,6 +45,8 @@ struct Features {
     stuck_patterns: bool,
     non_linear: bool,
     arithmetic: bool,
+    /// Some rules are marked `else`.
+    fallbacks: bool,
     /// Most types are enumerations.
     finite: bool,
     /// Numerals lie near the bounds of machine words.
@@ -64,6 +67,7 @@ impl Features {
             open: of_cac(45),
             huge: of_cac(20),
             large: of_cac(1),
+            fallbacks: of_cac(60),
             partial: rng.u8(..100) < 35,
             stuck_patterns: rng.u8(..100) < 30,
             non_linear: rng.u8(..100) < 30,
@@ -83,6 +87,8 @@ struct Generator {
     /// The symbols and definitions that a term may call.
     callable: Vec<Profile>,
     functions: Vec<Function>,
+    /// The `else` rules, by the position of their symbol and their own.
+    fallbacks: Vec<(usize, usize)>,
     /// The lines of the axioms and definitions.
     globals: Vec<String>,
     /// Every variable so far. No two have the same name.
@@ -139,12 +145,15 @@ impl Generator {
                 constructors.join(" | ")
             ));
         }
-        for Function { profile, rules, trusted } in &self.functions {
+        for (symbol, Function { profile, rules, trusted }) in self.functions.iter().enumerate() {
             let head =
                 call(&self.instance(&profile.name, &Ty::params(profile.params)), &self.type_texts(&profile.inputs));
             let trust = if *trusted { "trusted " } else { "" };
             lines.push(format!("{trust}fun {head} : {}", self.type_text(&profile.output)));
-            lines.extend(rules.iter().map(|rule| format!("  | {} => {}", call(&profile.name, &rule.left), rule.right)));
+            for (position, rule) in rules.iter().enumerate() {
+                let mark = if self.fallbacks.contains(&(symbol, position)) { "else " } else { "" };
+                lines.push(format!("  | {mark}{} => {}", call(&profile.name, &rule.left), rule.right));
+            }
         }
         lines.extend(self.globals.iter().cloned().chain(goals.iter().map(|goal| format!("eval {goal}"))));
         lines.join("\n") + "\n"

@@ -1,7 +1,7 @@
 //! Function symbols and their rules. Each recursion descends through constructors at one position.
 
 use super::types::{BOOL, NAT, Profile, Ty};
-use super::{Function, Generator, RARE, Recursion, Rule, Typed, apply, call};
+use super::{Features, Function, Generator, RARE, Recursion, Rule, Typed, apply, call};
 
 /// What has been learnt of a left side so far.
 #[derive(Default)]
@@ -30,6 +30,9 @@ impl Generator {
             self.declare(Function { profile: Profile::new(RARE, 0, [NAT], NAT), rules, trusted: false });
         }
         if self.features.arithmetic {
+            if self.chance(25) {
+                self.operations();
+            }
             (0..self.rng.usize(1..3)).for_each(|_| self.arithmetic());
         }
         for _ in 0..self.rng.usize(1..if self.features.arithmetic { 2 } else { 4 }) {
@@ -46,6 +49,14 @@ impl Generator {
     }
 
     pub fn declare(&mut self, function: Function) {
+        let Features { fallbacks, non_linear, huge, .. } = self.features;
+        for position in (1..function.rules.len()).filter(|_| fallbacks && !non_linear && !function.trusted) {
+            // One that a later rule overlaps is written out, which huge numerals forbid.
+            let is_last = position + 1 == function.rules.len();
+            let percent = if is_last { 60 } else { 15 * u8::from(!huge) };
+            let is_marked = self.chance(percent);
+            self.fallbacks.extend(is_marked.then_some((self.functions.len(), position)));
+        }
         self.callable.push(function.profile.clone());
         self.functions.push(function);
     }
