@@ -2,11 +2,10 @@
 
 #![no_main]
 
-use cac_prover::first_order::{Trs};
-use cac_prover as prove;
-use cac_prover::{Claim};
 use cac_frontend::ari::{self, Problem};
 use cac_fuzz::CONTROL;
+use cac_prover::Claim;
+use cac_schema::first_order::Trs;
 use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -16,7 +15,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             Ok(Problem::FirstOrder(system)) => drop(Trs::from_ari(&system)),
             // A higher-order problem is typed only on the way to its proof.
             Ok(problem) => {
-                cac_fuzz::within(Duration::from_millis(50), || prove::problem(Claim::Termination, &problem, &CONTROL));
+                cac_fuzz::within(Duration::from_millis(50), || {
+                    cac_prover::problem(Claim::Termination, &problem, &CONTROL)
+                });
             }
         }
         Vec::new()

@@ -2,14 +2,13 @@
 
 #![no_main]
 
-use cac_elaborator as elaborate;
-use cac_elaborator::{Options, Scope, Task};
-use cac_schema::{Interpreter, Engine, Signature, show};
-use cac_kernel::{Error, Typing};
+use cac_elaborator::{Options, Scope, Task, elaborate};
 use cac_frontend::{Diagnostic, FileId};
-use cac_fuzz::{CONTROL};
-use cac_runtime::control::{Stop};
-use std::time::{Duration};
+use cac_fuzz::CONTROL;
+use cac_kernel::Error;
+use cac_runtime::control::Stop;
+use cac_schema::{Engine, Interpreter, Signature, show};
+use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     cac_fuzz::load(bytes, |file, text| cac_fuzz::within(Duration::from_millis(200), || run(file, text)));
@@ -20,15 +19,14 @@ fn run(file: FileId, text: &str) -> Vec<Diagnostic> {
     let (signature, engine) = (&mut Signature::default(), &mut Interpreter::with_budget(CONTROL.clone(), 20_000));
     let options =
         Options { strict: text.contains("--strict"), record: text.contains("--record"), ..Options::default() };
-    let elaborated = elaborate::elaborate(signature, &mut Scope::default(), &syntax, engine, &CONTROL, options);
+    let elaborated = elaborate(signature, &mut Scope::default(), &syntax, engine, &CONTROL, options);
     diagnostics.extend(elaborated.diagnostics);
     for item in &elaborated.items {
         diagnostics.extend(item.verify(signature, engine).err());
         let (Task::Eval { term, ty }, []) = (&item.task, &diagnostics[..]) else { continue };
         match engine.normalise(signature, &[], term, ty) {
             Ok(normal) => {
-                let (shown, typed) =
-                    (show::term(signature, &[], &normal), signature.typing(engine).check(&normal, ty));
+                let (shown, typed) = (show::term(signature, &[], &normal), signature.typing(engine).check(&normal, ty));
                 assert!(!matches!(typed, Err(Error::Type(_))), "the normal form {shown} has lost its type");
             }
             Err(stop) => assert!(!matches!(stop, Stop::Fault(_)), "{stop}"),

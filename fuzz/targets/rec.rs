@@ -2,10 +2,10 @@
 
 #![no_main]
 
-use cac_schema::{Signature, validate};
-use cac_elaborator::{rec};
+use cac_elaborator::rec;
 use cac_fuzz::CONTROL;
 use cac_runtime::catalog::{SortId, SymbolId};
+use cac_schema::{Signature, validate};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     cac_fuzz::load(bytes, |file, text| {
@@ -22,7 +22,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let symbols = (0..signature.symbols().len() as u32).map(SymbolId);
         let symbols: Vec<SymbolId> = symbols.filter(|&symbol| !signature[symbol].is_constructor()).collect();
         if errors.is_empty() {
-            validate::briefly(&signature, &symbols, &CONTROL);
+            cac_prover::briefly(&signature, &symbols, &CONTROL);
         }
         diagnostics.into_iter().chain(errors).collect()
     });
