@@ -57,7 +57,12 @@ impl Control {
     /// Fails once the job is stopped. It costs one load.
     #[inline]
     pub fn check(&self) -> Result<(), Stop> {
-        if self.stopped.load(Ordering::SeqCst) { self.state().reason.clone().map_or(Ok(()), Err) } else { Ok(()) }
+        if self.stopped.load(Ordering::SeqCst) { self.reason() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn reason(&self) -> Result<(), Stop> {
+        self.state().reason.clone().map_or(Ok(()), Err)
     }
 
     /// Counts `bytes` against the memory limit. On failure nothing is counted.
@@ -102,6 +107,7 @@ impl Control {
 
 /// The stack that it polls is the current one.
 impl Limits for Control {
+    #[inline]
     fn poll(&self) -> Result<(), Stop> {
         crate::stack::poll()?;
         self.check()

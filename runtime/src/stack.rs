@@ -107,7 +107,12 @@ impl Stack {
         let (mut work, mut result) = (Some(work), None);
         let mut task = || result = work.take().map(|work| catch_unwind(AssertUnwindSafe(work)));
         // SAFETY: `top` is the aligned end of a mapping that nothing else uses, and `task` does not unwind.
-        unsafe { switch(&mut (&mut task as &mut dyn FnMut()), start, top) };
+        let mut enter = || unsafe { switch(&mut (&mut task as &mut dyn FnMut()), start, top) };
+        if outer.0.is_null() {
+            crate::allocator::recycling(enter)
+        } else {
+            enter()
+        }
         let (paid, size) = (PAID.replace(outer.1), top - STEP);
         CURRENT.set(outer.0);
         if paid < size {

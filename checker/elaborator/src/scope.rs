@@ -177,9 +177,11 @@ impl Scope {
     /// The nearest declaration of each target of an operator, the nearest first.
     pub(super) fn operators(&self, name: &str) -> Vec<(Operator, Distance)> {
         let mut found: Vec<_> = self.declarations(name).collect();
-        found.sort_by_key(|&(_, distance)| distance);
-        let mut seen = FxHashSet::default();
-        found.retain(|(operator, _)| seen.insert(operator.target));
+        if found.len() > 1 {
+            found.sort_by_key(|&(_, distance)| distance);
+            let mut seen = FxHashSet::default();
+            found.retain(|(operator, _)| seen.insert(operator.target));
+        }
         found
     }
 

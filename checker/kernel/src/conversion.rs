@@ -273,9 +273,9 @@ impl Typing<'_> {
     }
 
     fn rank(&mut self, value: Value) -> Result<Rank, Stop> {
-        let (head, arguments) = self.evaluator.spine(value)?;
+        let head = self.evaluator.head(value, |_| {})?;
         Ok(match self.evaluator.shape(head)? {
-            Shape::Lam(..) if !arguments.is_empty() => Rank::Redex,
+            Shape::Lam(..) if head != value => Rank::Redex,
             _ if !self.evaluator.may_reduce(head)? => Rank::Rigid,
             Shape::Global(global) => Rank::Definition(global.0),
             Shape::Variable(level) => Rank::Let(level),

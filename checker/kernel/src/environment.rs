@@ -3,7 +3,7 @@
 //! It gives out shared references only, so it changes through the calls in this file alone.
 
 use crate::eliminator::{Eliminator, Group};
-use crate::eval::Interpreter;
+use crate::eval::{Interpreter, Primitive};
 use crate::pattern::Case;
 use crate::substitute::{shift, variables};
 use crate::{Error, GlobalId, Kind, Limits, Name, Role, SortId, SymbolId, Term, Typing, fallback};
@@ -45,6 +45,7 @@ pub struct Symbol {
     /// Those of an eliminator are made when they are first asked for: together they grow with the square of its sort.
     rules: OnceLock<Vec<Rule>>,
     eliminator: Option<Eliminator>,
+    primitive: OnceLock<Option<Primitive>>,
 }
 
 /// The type of a symbol, as a telescope: an input lies under the type parameters and the inputs before it.
@@ -113,7 +114,13 @@ impl Environment {
             }
             _ => return Err(Error::Malformed),
         }
-        self.symbols.push(Symbol { role, profile, rules: OnceLock::new(), eliminator: None });
+        self.symbols.push(Symbol {
+            role,
+            profile,
+            rules: OnceLock::new(),
+            eliminator: None,
+            primitive: OnceLock::new(),
+        });
         Ok(id)
     }
 
@@ -136,7 +143,8 @@ impl Environment {
         let Some(group) = Group::of(self, sort).map(Arc::new) else { return };
         for eliminator in Eliminator::all(&group) {
             let (role, profile) = (eliminator.role(), eliminator.profile(self));
-            self.symbols.push(Symbol { role, profile, rules: OnceLock::new(), eliminator: Some(eliminator) });
+            let (rules, primitive) = Default::default();
+            self.symbols.push(Symbol { role, profile, rules, eliminator: Some(eliminator), primitive });
         }
     }
 
@@ -208,6 +216,11 @@ impl Environment {
             Some(eliminator) => Cow::Owned(eliminator.rule(self, position)),
             None => Cow::Borrowed(&self.rules(symbol)[position]),
         }
+    }
+
+    /// Where the evaluator keeps the operation that a symbol computes, once neither it nor its callees can get rules.
+    pub(crate) fn primitive(&self, symbol: SymbolId) -> Option<&OnceLock<Option<Primitive>>> {
+        self.symbols[..self.closed_symbols].get(symbol.0 as usize).map(|symbol| &symbol.primitive)
     }
 
     /// The sort of numerals that a symbol is the zero or the successor of.

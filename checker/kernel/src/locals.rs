@@ -87,9 +87,10 @@ impl Locals {
         // For each needed level: its image, and the length of the new context that the image lies in.
         let mut images = FxHashMap::default();
         let translate = |images: &FxHashMap<usize, (Term, usize)>, term: &Term, old: usize, new: usize| {
+            let mut shifted = FxHashMap::default();
             substitute(term, |index| {
                 let (image, length) = &images[&(old - 1 - index as usize)];
-                shift(image, (new - length) as u32)
+                shifted.entry(index).or_insert_with(|| shift(image, (new - length) as u32)).clone()
             })
         };
         let (mut context, mut origins) = (Vec::new(), Vec::new());

@@ -50,7 +50,7 @@ impl Typing<'_> {
 
     /// Has the oracle evaluate the subject of a `rec` that computes a type, so that the branches are not evaluated.
     pub(crate) fn settle_subject(&mut self, ty: Value) -> Result<bool, Stop> {
-        let head = self.evaluator.spine(ty)?.0;
+        let head = self.evaluator.head(ty, |_| {})?;
         let Shape::Call(symbol, parts) = self.evaluator.shape(head)? else { return Ok(false) };
         let (declared, parts) = (&self.environment[symbol], self.evaluator.parts(parts).to_vec());
         let (types, arguments) = parts.split_at(declared.profile.params.len());

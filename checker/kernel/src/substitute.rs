@@ -39,14 +39,15 @@ pub fn inline_lets(mut term: &Term, inner: &Term) -> Term {
     instantiate(inner, &values)
 }
 
-/// Replaces every free variable at once by the image of its index.
+/// Replaces every free variable at once by the image of its index, which is asked for at each occurrence.
 pub fn substitute(term: &Term, mut image: impl FnMut(u32) -> Term) -> Term {
     let mut shifted = FxHashMap::default();
     rewrite(term, |part, depth| match *part.kind() {
         _ if part.loose() <= depth => Some(part.clone()),
-        Kind::Var(Index(index)) => {
-            Some(shifted.entry((index, depth)).or_insert_with(|| shift(&image(index - depth), depth)).clone())
-        }
+        Kind::Var(Index(index)) => Some(match image(index - depth) {
+            value if depth == 0 || value.loose() == 0 || value.size() == 1 => shift(&value, depth),
+            value => shifted.entry((index, depth)).or_insert_with(|| shift(&value, depth)).clone(),
+        }),
         _ => None,
     })
 }

@@ -67,7 +67,9 @@ struct Node {
 impl Term {
     pub fn new(kind: Kind) -> Term {
         let mut hasher = FxHasher::default();
-        kind.head().hash(&mut hasher);
+        let (discriminant, id, number) = kind.head();
+        (discriminant, id).hash(&mut hasher);
+        number.inspect(|number| number.hash(&mut hasher));
         let mut loose = if let Kind::Var(Index(index)) = kind { index + 1 } else { 0 };
         let mut size = 1u32;
         for (child, binders) in kind.children() {
@@ -150,18 +152,30 @@ impl Term {
 
 impl Kind {
     /// Each child, with the number of binders that this node puts around it.
+    #[inline]
     pub fn children(&self) -> impl Iterator<Item = (&Term, u32)> {
-        let (lists, fixed): ([&[Term]; 2], _) = match self {
-            Kind::Star | Kind::Box | Kind::Var(_) | Kind::Global(_) | Kind::Numeral(..) => ([&[], &[]], [None; 3]),
-            Kind::Sort(_, types) => ([types, &[]], [None; 3]),
-            Kind::Call { types, args, .. } => ([types, args], [None; 3]),
-            Kind::App(function, argument) => ([&[], &[]], [Some((function, 0)), Some((argument, 0)), None]),
-            Kind::Lam { domain, body, .. } | Kind::Pi { domain, body, .. } => {
-                ([&[], &[]], [Some((domain, 0)), Some((body, 1)), None])
+        let mut position = 0;
+        std::iter::from_fn(move || (self.child(position), position += 1).0)
+    }
+
+    #[inline]
+    fn child(&self, position: usize) -> Option<(&Term, u32)> {
+        match (self, position) {
+            (Kind::Sort(_, types), _) => Some((types.get(position)?, 0)),
+            (Kind::Call { types, args, .. }, _) => {
+                Some((types.get(position).or_else(|| args.get(position - types.len()))?, 0))
             }
-            Kind::Let { ty, value, body, .. } => ([&[], &[]], [Some((ty, 0)), Some((value, 0)), Some((body, 1))]),
-        };
-        lists[0].iter().chain(lists[1]).map(|child| (child, 0)).chain(fixed.into_iter().flatten())
+            (
+                Kind::App(it, _)
+                | Kind::Lam { domain: it, .. }
+                | Kind::Pi { domain: it, .. }
+                | Kind::Let { ty: it, .. },
+                0,
+            )
+            | (Kind::App(_, it) | Kind::Let { value: it, .. }, 1) => Some((it, 0)),
+            (Kind::Lam { body, .. } | Kind::Pi { body, .. }, 1) | (Kind::Let { body, .. }, 2) => Some((body, 1)),
+            _ => None,
+        }
     }
 
     /// All that distinguishes the node, apart from its children.
@@ -178,7 +192,14 @@ impl Kind {
 
 /// Syntactic equality, without recursion, in time linear in the size of the terms as graphs.
 impl PartialEq for Term {
+    #[inline]
     fn eq(&self, other: &Term) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0.hash == other.0.hash && self.has_same_parts(other)
+    }
+}
+
+impl Term {
+    fn has_same_parts(&self, other: &Term) -> bool {
         const WORTH_REMEMBERING: u32 = 32;
         let (mut next, mut pending, mut seen) = (Some((self, other)), Vec::new(), FxHashSet::default());
         while let Some((left, right)) = next.take().or_else(|| pending.pop()) {
@@ -187,13 +208,17 @@ impl PartialEq for Term {
             }
             if left.0.hash != right.0.hash
                 || left.kind().head() != right.kind().head()
-                || left.kind().children().count() != right.kind().children().count()
+                || left.size() > 1 && left.kind().children().count() != right.kind().children().count()
+                || left.size() != right.size()
             {
                 return false;
             }
             let shared = left.size() > WORTH_REMEMBERING && (left.is_shared() || right.is_shared());
             if !shared || seen.insert((left.address(), right.address())) {
-                pending.extend(left.kind().children().zip(right.kind().children()).map(|(a, b)| (a.0, b.0)));
+                let pairs = left.kind().children().zip(right.kind().children()).map(|(a, b)| (a.0, b.0));
+                for pair in pairs.filter(|(a, b)| !Arc::ptr_eq(&a.0, &b.0)) {
+                    pending.extend(next.replace(pair));
+                }
             }
         }
         true

@@ -1,5 +1,7 @@
 //! The memory limit that Linux's control groups put on this process. That of each group above its own binds it too.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 
 struct Version {
@@ -23,7 +25,10 @@ const VERSIONS: [Version; 2] = [
 /// The least limit, in bytes, in the tree of files at `root`.
 pub fn memory_limit(root: &Path) -> Option<usize> {
     let read = |path: &Path| {
-        let bytes = std::fs::read(root.join(path.strip_prefix("/").unwrap_or(path))).unwrap_or_default();
+        // These files tell no size, so `fs::read` would take them in many small pieces.
+        let (file, mut bytes) =
+            (File::open(root.join(path.strip_prefix("/").unwrap_or(path))), Vec::with_capacity(4096));
+        _ = file.and_then(|file| file.take(u64::MAX).read_to_end(&mut bytes));
         String::from_utf8_lossy(&bytes).into_owned()
     };
     let [groups, mounts] = ["/proc/self/cgroup", "/proc/self/mountinfo"].map(|path| read(Path::new(path)));

@@ -70,7 +70,7 @@ impl Solver<'_> {
 
     /// What a solved unknown or a `let` variable stands for.
     pub(super) fn replacement(&mut self, value: Value) -> Option<Value> {
-        match self.shape(value) {
+        match self.evaluator.as_name(value)? {
             Shape::Variable(local) => self.local(LocalId(local)).definition,
             Shape::Unknown(meta, env) if env == self.meta(MetaId(meta)).context => self.meta(MetaId(meta)).value,
             Shape::Unknown(meta, env) => self.solution(MetaId(meta)).cloned().map(|term| self.eval(&term, env)),

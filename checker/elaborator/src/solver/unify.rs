@@ -20,10 +20,7 @@ pub enum Outcome {
 impl Solver<'_> {
     /// With `guessing`, an unknown function abstracts every occurrence of arguments that are not variables.
     pub fn unify(&mut self, left: Value, right: Value, guessing: bool) -> Outcome {
-        if let (Shape::Sort(a, types), Shape::Sort(b, _)) = (self.shape(left), self.shape(right))
-            && a == b
-            && self.parts(types).is_empty()
-        {
+        if left == right {
             return Outcome::Same;
         }
         self.effort = Effort::default();

@@ -11,6 +11,7 @@ use crate::{Index, Kind, Role, Rule, SortId, Stop, SymbolId, Term};
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
+use std::sync::OnceLock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Operation {
@@ -74,7 +75,7 @@ const VARIABLES: [&str; 4] = ["x", "y", "z", "w"];
 const MOST_RULES: usize = 8;
 const LARGEST_RULE: u32 = 32;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Primitive {
     operation: Operation,
     is_swapped: bool,
@@ -107,6 +108,19 @@ impl Evaluator<'_> {
         }
         self.poll()?;
         self.program.recognised.insert(symbol, None);
+        let kept = self.environment.primitive(symbol);
+        let found = match kept.and_then(OnceLock::get) {
+            Some(&known) => known,
+            None => self.read_rules(symbol)?,
+        };
+        kept.map(|kept| kept.set(found));
+        let position = found.map(|_| self.program.primitives.len() as u32);
+        self.program.primitives.extend(found);
+        self.program.recognised.insert(symbol, position);
+        Ok(position)
+    }
+
+    fn read_rules(&mut self, symbol: SymbolId) -> Result<Option<Primitive>, Stop> {
         let (declared, rules) = (&self.environment[symbol], self.environment.rule_count(symbol));
         let is_small = |rule: &Rule| {
             rule.conditions.is_empty() && rule.left.iter().chain([&rule.right]).all(|it| it.size() <= LARGEST_RULE)
@@ -125,9 +139,7 @@ impl Evaluator<'_> {
                 let primitive = Primitive { operation, is_swapped, sort: None, truth: None };
                 let mut reading = Reading { symbol, primitive, is_first_true, names: FxHashMap::default() };
                 if (arity == 2 || !is_swapped) && self.fits(&mut reading, equations)? {
-                    self.program.primitives.push(reading.primitive);
-                    self.program.recognised.insert(symbol, Some(self.program.primitives.len() as u32 - 1));
-                    return self.recognise(symbol);
+                    return Ok(Some(reading.primitive));
                 }
             }
         }

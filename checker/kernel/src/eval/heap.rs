@@ -65,20 +65,22 @@ impl Heap {
             && value.as_small().map_or(!self.parts(value).is_empty(), |(_, number)| number > 0)
     }
 
+    #[inline]
     pub fn header(&self, value: Value) -> Value {
-        match value.as_small() {
-            _ if value.is_address() => self.words[value.address()],
-            Some((sort, _)) => Value::atom(Tag::Numeral, sort.0),
-            None => value,
+        match value.is_address() {
+            true => self.words[value.address()],
+            false => value.as_small().map_or(value, |(sort, _)| Value::atom(Tag::Numeral, sort.0)),
         }
     }
 
     /// The tag and the id.
+    #[inline]
     pub fn head(&self, value: Value) -> (Tag, u32) {
         let header = self.header(value);
         (header.tag(), header.id())
     }
 
+    #[inline]
     pub fn parts(&self, value: Value) -> &[Value] {
         if !value.is_address() {
             return &[];
@@ -87,6 +89,7 @@ impl Heap {
         &self.words[start + usize::from(value.is_suspended())..start + self.words[start - 1].length()]
     }
 
+    #[inline]
     pub fn result(&self, suspension: Value) -> Value {
         self.words[suspension.address() + 1]
     }

@@ -28,6 +28,7 @@ mod strictness;
 mod translate;
 mod value;
 
+pub(crate) use arithmetic::Primitive;
 pub use interpreter::Interpreter;
 pub use scope::Scope;
 pub use shape::{Body, Parts, Shape, UNKNOWN, Unknowns};

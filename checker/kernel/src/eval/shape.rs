@@ -48,6 +48,7 @@ pub struct Unknowns {
 
 impl Evaluator<'_> {
     /// No reduction is made but that of `let`.
+    #[inline]
     pub fn shape(&mut self, value: Value) -> Result<Shape, Stop> {
         let value = self.surface(value)?;
         let (tag, id) = self.heap.head(value);
@@ -68,7 +69,18 @@ impl Evaluator<'_> {
         })
     }
 
-    /// The same, with a numeral spelt as a call of its constructor.
+    /// The same, for a variable or a metavariable only.
+    #[inline]
+    pub fn as_name(&mut self, value: Value) -> Option<Shape> {
+        let value = self.surface(value).ok()?;
+        match self.heap.head(value) {
+            (Tag::Variable, _) => Some(Shape::Variable(self.variable_number(value))),
+            (Tag::Unknown, id) => Some(Shape::Unknown(id, Scope(self.heap.parts(value)[0]))),
+            _ => None,
+        }
+    }
+
+    /// The shape, with a numeral spelt as a call of its constructor.
     pub fn constructed(&mut self, value: Value) -> Result<Shape, Stop> {
         let value = self.surface(value)?;
         let Some((sort, number)) = self.heap.as_numeral(value) else { return self.shape(value) };
@@ -81,8 +93,9 @@ impl Evaluator<'_> {
     }
 
     /// The value below any delayed terms.
+    #[inline(always)]
     pub(super) fn surface(&mut self, mut value: Value) -> Result<Value, Stop> {
-        while value.is_suspended() && self.heap.header(value).is(Tag::Delayed) {
+        while value.is_suspended() && self.heap.words[value.address()].is(Tag::Delayed) {
             value = if self.heap.result(value) == PENDING { self.open(value)? } else { self.heap.result(value) };
         }
         Ok(value)
@@ -97,6 +110,7 @@ impl Evaluator<'_> {
     }
 
     /// The term and the scope that a value was made from, unless reduction made it.
+    #[inline]
     pub fn origin(&self, value: Value) -> Option<(&Term, Scope)> {
         let (tag, source) = self.heap.head(value);
         matches!(tag, Tag::Delayed | Tag::Lambda | Tag::Pi)
@@ -161,13 +175,21 @@ impl Evaluator<'_> {
     }
 
     /// The head and the arguments of nested applications, the last argument first.
-    pub fn spine(&mut self, mut value: Value) -> Result<(Value, Vec<Value>), Stop> {
+    pub fn spine(&mut self, value: Value) -> Result<(Value, Vec<Value>), Stop> {
         let mut arguments = Vec::new();
-        while let Shape::App(function, argument) = self.shape(value)? {
-            arguments.push(argument);
+        Ok((self.head(value, |argument| arguments.push(argument))?, arguments))
+    }
+
+    #[inline]
+    pub(crate) fn head(&mut self, mut value: Value, mut visit: impl FnMut(Value)) -> Result<Value, Stop> {
+        while let layer = self.surface(value)?
+            && self.heap.header(layer).is(Tag::Application)
+            && let &[function, argument] = self.heap.parts(layer)
+        {
+            visit(argument);
             value = function;
         }
-        Ok((value, arguments))
+        Ok(value)
     }
 
     /// One step at the head: a rule, a β-step, or the unfolding of a name. It evaluates what the rules inspect.

@@ -50,6 +50,12 @@ impl Evaluator<'_> {
 
     /// The eager strategy reads the whole term, to find the subterms that occur twice.
     pub(super) fn take_in(&mut self, term: &Term) -> u32 {
+        if self.sources.all.capacity() == 0 {
+            // Most evaluators do little, and growing these from nothing would be much of it.
+            self.sources.all.reserve(64);
+            self.sources.children.reserve(64);
+            self.heap.words.reserve(512);
+        }
         self.sources.visit = self.sources.visit.wrapping_add(1);
         let (mut next, source) = (self.sources.all.len(), self.intern(term));
         while self.strategy != Strategy::Lazy && next < self.sources.all.len() {
