@@ -38,6 +38,9 @@ pub fn unproved(rules: &Rules, group: &Group) -> Diagnostic {
         Some(Obstacle::Duplicates(rule, variable)) => error.notes.push(copies(rules, *rule, *variable)),
         None => {}
     }
+    if group.members.iter().flat_map(|&member| rules.of(member)).any(|rule| rule.source.cases.is_some()) {
+        error.notes.push("an `else` rule has too many cases to try each, so it counts as always applying".into());
+    }
     error
 }
 

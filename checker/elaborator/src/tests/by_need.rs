@@ -1,6 +1,7 @@
 //! Evaluation by need does no work twice, none that is not needed, and piles up neither suspensions nor code.
 
 use super::{normal_form, program};
+use cac_kernel::Term;
 use cac_runtime::control::{Control, Stop};
 use cac_schema::{Engine, Interpreter, Signature};
 
@@ -81,12 +82,9 @@ fn a_condition_that_two_rules_share_is_evaluated_once() {
         VARS\n X Y : Nat\nRULES\n f(z, Y) -> s(z)\n f(s(X), z) -> z if f(X, z) = z\n \
         f(s(Y), X) -> z if f(Y, z) <> s(z)\n f(s(X), Y) -> f(X, z)\nEVAL\n";
     let text = format!("{text} f({}z{}, z)\nEND-SPEC\n", "s(".repeat(100), ")".repeat(100));
-    let (spec, errors) = cac_frontend::rec::parse(cac_frontend::FileId(0), &text);
-    assert!(errors.is_empty(), "{errors:?}");
-    let mut signature = Signature::default();
-    let (_, goals) = crate::rec::check(&mut signature, &[spec]).unwrap();
+    let (signature, goal) = specification(&text);
     let mut engine = Interpreter::with_budget(Control::new(None), 1000);
-    assert_eq!(normal_form(&mut engine, &signature, &goals[0].term(&signature)).unwrap(), "s(z)");
+    assert_eq!(normal_form(&mut engine, &signature, &goal).unwrap(), "s(z)");
 }
 
 const RECORDS: &str = r"
@@ -101,20 +99,24 @@ fn a_record_as_the_state_of_a_loop_takes_no_memory() {
     let steps = [
         "pair(second(p), flip(first(p)))",
         "both(p)",
+        "widen(p)",
         "pair(same(first(p), first(p)), flip(second(p)))",
         r"fold(\q _ => pair(flip(first(q)), second(q)), p, cons(p, nil))",
         "pair(flip(first(p)), spin(0))",
         r"pair(fold(\_ a => flip(a), first(p), below(21)), 0)",
     ];
     for step in steps {
+        // One link of this step leaves ten.
+        let (rounds, mebibytes) = if step == "widen(p)" { (1_000_000, 32) } else { (200_000, 4) };
         let (signature, terms) = program(&format!(
             "{RECORDS}fun both(pair) : pair | both(pair(a, b)) => pair(flip(a), flip(b))
+fun widen(pair) : pair | widen(pair(a, b)) => pair(flip(flip(flip(flip(flip(a))))), flip(flip(flip(flip(flip(b))))))
 fun same(nat, nat) : nat | same(x, x) => x
 trusted fun spin(nat) : nat | spin(n) => spin(flip(n))
 fun run(nat, pair) : list[pair] | run(0, p) => cons(p, nil) | run(s(n), p) => run(n, {step})
-eval fold(\\p _ => first(p), 5, run(200000, pair(1, 0)))"
+eval fold(\\p _ => first(p), 5, run({rounds}, pair(1, 0)))"
         ));
-        let mut engine = Interpreter::new(Control::new(Some(4 << 20)));
+        let mut engine = Interpreter::new(Control::new(Some(mebibytes << 20)));
         assert_eq!(normal_form(&mut engine, &signature, &terms[0]).as_deref(), Ok("1"), "{step}");
     }
 }
@@ -164,10 +166,44 @@ fn many_conditional_rules_take_memory_in_step() {
     let text = format!(
         "REC-SPEC many\nSORTS\n T\nCONS\n{constants}OPNS\n f : T -> T\nVARS\n X : T\nRULES\n{rules}EVAL\n f(c2998)\nEND-SPEC\n"
     );
-    let (spec, errors) = cac_frontend::rec::parse(cac_frontend::FileId(0), &text);
+    let (signature, goal) = specification(&text);
+    let mut engine = Interpreter::new(Control::new(Some(24 << 20)));
+    assert_eq!(normal_form(&mut engine, &signature, &goal).unwrap(), "c1");
+}
+
+#[test]
+fn a_condition_that_many_rules_share_is_evaluated_once() {
+    const COUNT: usize = 1000;
+    let constants: String = (0..COUNT).map(|n| format!(" c{n} : -> T\n")).collect();
+    let rules: String = (0..COUNT).map(|n| format!(" f(s(X)) -> c{n} if f(X) = c{n}\n")).collect();
+    let (signature, goal) = specification(&format!(
+        "REC-SPEC many\nSORTS\n T\nCONS\n s : T -> T\n{constants}OPNS\n f : T -> T\nVARS\n X : T\nRULES\n f(c0) -> c999\n{rules}\
+        EVAL\n f(s(s(s(s(s(c0))))))\nEND-SPEC\n"
+    ));
+    let mut engine = Interpreter::with_budget(Control::new(None), 100);
+    assert_eq!(normal_form(&mut engine, &signature, &goal).unwrap(), "c999");
+}
+
+#[test]
+fn speculation_does_not_fill_the_memory_with_what_is_not_needed() {
+    let (signature, terms) = program(
+        r"sort pair := pair(nat, list[nat])
+fun first(pair) : nat | first(pair(a, _)) => a
+fun pad(nat, list[nat]) : list[nat] | pad(0, l) => l | pad(s(n), l) => pad(n, cons(n, l))
+fun next(list[nat]) : list[nat] | next(nil) => pad(900, nil) | next(cons(x, l)) => pad(900, cons(x, l))
+fun run(nat, list[nat]) : pair | run(0, l) => pair(7, l) | run(s(n), l) => run(n, next(l))
+eval first(run(100000, nil))",
+    );
+    let mut engine = Interpreter::new(Control::new(Some(100 << 20)));
+    assert_eq!(normal_form(&mut engine, &signature, &terms[0]).unwrap(), "7");
+}
+
+/// With its first goal.
+fn specification(text: &str) -> (Signature, Term) {
+    let (spec, errors) = cac_frontend::rec::parse(cac_frontend::FileId(0), text);
     assert!(errors.is_empty(), "{errors:?}");
     let mut signature = Signature::default();
     let (_, goals) = crate::rec::check(&mut signature, &[spec]).unwrap();
-    let mut engine = Interpreter::new(Control::new(Some(24 << 20)));
-    assert_eq!(normal_form(&mut engine, &signature, &goals[0].term(&signature)).unwrap(), "c1");
+    let goal = goals[0].term(&signature);
+    (signature, goal)
 }

@@ -269,7 +269,7 @@ impl Evaluator<'_> {
             Operation::Eq => return Ok(primitive.constant(x == y)),
             _ => return Ok(None),
         };
-        self.heap.numeral(sort, &number).map(Some)
+        self.result(sort, &number).map(Some)
     }
 
     fn product(&mut self, left: &UBig, right: &UBig) -> Result<UBig, Stop> {

@@ -291,6 +291,7 @@ impl Evaluator<'_> {
             }
             Instruction::Retry { symbol, row } => {
                 self.stack.truncate(base + self.environment[symbol].arity());
+                self.tick()?;
                 return self.alone(symbol, row as usize).map(Some);
             }
             Instruction::Stride(stride) => self.stride(stride, base)?,

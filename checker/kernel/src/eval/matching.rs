@@ -2,11 +2,11 @@
 //!
 //! A node inspects the leftmost place that the first remaining rule asks about, as trying the rules in turn would.
 //! Abstractions come last, since looking inside one evaluates its body. Some rules have a tree of exponential size, so
-//! each symbol has an allowance. Beyond it, the rules are indeed tried in turn.
+//! each symbol has an allowance. Beyond it, the rules are indeed tried in turn, with no stride and no result shared.
 
 use super::code::{HALT, Instruction, Label, Operand, Slot};
 use super::lists::{List, Lists};
-use super::translate::{Block, Known};
+use super::translate::{Block, Known, LARGEST};
 use super::value::{Tag, Value};
 use super::{Evaluator, Strategy};
 use crate::pattern::{Pattern, Test};
@@ -14,10 +14,11 @@ use crate::{Kind, Role, SortId, Stop, SymbolId, Term};
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 /// The widest table of arms.
 const WIDEST: u32 = 64;
-/// The rows that all the nodes of a tree may hold: so many, and so many more for each node of a left side.
+/// The rows and shared results that all the nodes of a tree may hold: so many, and so many more for each node of a rule.
 const ALLOWANCE: (usize, usize) = (1 << 14, 16);
 
 #[derive(Default)]
@@ -46,14 +47,25 @@ struct Root {
 #[derive(Clone)]
 pub struct Matrix {
     pub symbol: SymbolId,
-    /// The rules that may still match.
-    rows: Vec<Row>,
+    /// The rules that may still match, after so many whose tests have failed.
+    rows: Rc<[Row]>,
+    failed: usize,
     /// The row to go on with when none is left, if they are tried in turn.
     next: Option<u32>,
     facts: List,
     pub slots: Slot,
     /// What conditions have computed on the way here. Absent if the tree alone has refuted the earlier rules.
     pub known: Option<Known>,
+}
+
+impl Matrix {
+    fn new(symbol: SymbolId, rows: &[Row], slots: Slot) -> Matrix {
+        Matrix { symbol, rows: rows.into(), failed: 0, next: None, facts: List::EMPTY, slots, known: None }
+    }
+
+    fn rows(&self) -> &[Row] {
+        &self.rows[self.failed..]
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -132,7 +144,8 @@ impl Evaluator<'_> {
         } else {
             for (rule, source) in self.environment.rules(symbol).iter().enumerate() {
                 source.rows().for_each(|row| rows.push((rule, self.demands(params, row, List::EMPTY))));
-                size += source.left.iter().map(|pattern| pattern.size() as usize).sum::<usize>();
+                size +=
+                    source.left.iter().chain(source.results()).map(|it| it.size().min(LARGEST) as usize).sum::<usize>();
             }
         }
         let row = |((rule, demands), position): ((usize, List), u32)| Row { rule: rule as u32, position, demands };
@@ -149,14 +162,7 @@ impl Evaluator<'_> {
             let first = self.program.trees.demands.iter(rows[0].demands).next().map_or(0, |demand| demand.slot);
             self.program.emit(Instruction::Arithmetic { primitive, first });
         }
-        self.node(Matrix {
-            symbol,
-            rows,
-            next: None,
-            facts: List::EMPTY,
-            slots: declared.arity() as Slot,
-            known: None,
-        })?;
+        self.node(Matrix::new(symbol, &rows, declared.arity() as Slot))?;
         self.program.entries[callee] = label;
         Ok(label)
     }
@@ -170,7 +176,7 @@ impl Evaluator<'_> {
         }
         let (next, slots) =
             (rows.get(position + 1).map(|(row, _)| row.position), self.environment[symbol].arity() as Slot);
-        self.node(Matrix { symbol, rows: vec![row], next, facts: List::EMPTY, slots, known: Some(Known::default()) })?;
+        self.node(Matrix { next, known: Some(Known::default()), ..Matrix::new(symbol, &[row], slots) })?;
         self.root(symbol).rows[position].1 = label;
         Ok(label)
     }
@@ -237,14 +243,14 @@ impl Evaluator<'_> {
 
     /// The branch that goes on with the rules after the first, from the present state of `block`.
     pub(super) fn failure(&mut self, matrix: &Matrix, block: &Block) -> u32 {
-        let (rows, known) = (matrix.rows[1..].to_vec(), Some(block.known.clone()));
-        self.add_branch(Matrix { rows, slots: block.slots, known, ..*matrix }, 0)
+        let (rows, known) = (Rc::clone(&matrix.rows), Some(block.known.clone()));
+        self.add_branch(Matrix { rows, failed: matrix.failed + 1, slots: block.slots, known, ..*matrix }, 0)
     }
 
     fn add_branch(&mut self, matrix: Matrix, slot: Slot) -> u32 {
         let (label, trees, (keyed, unkeyed, arms)) =
             (self.program.label(), &mut self.program.trees, Default::default());
-        trees.bytes += size_of::<Branch>() + 64 * (matrix.rows.len() + matrix.known.as_ref().map_or(0, Known::len));
+        trees.bytes += size_of::<Branch>() + 64 * matrix.known.as_ref().map_or(0, Known::len);
         trees.branches.push(Branch { matrix, slot, starts: Vec::new(), keyed, unkeyed, arms, label });
         trees.branches.len() as u32 - 1
     }
@@ -252,8 +258,13 @@ impl Evaluator<'_> {
     /// Emits the code of a node, up to its first branch.
     fn node(&mut self, matrix: Matrix) -> Result<(), Stop> {
         self.sources.is_lasting = true;
-        let (allowance, cost) = (&mut self.root(matrix.symbol).allowance, matrix.rows.len());
-        let retry = match &matrix.rows[..] {
+        // A leaf shares the later rows with the node after it.
+        let is_leaf =
+            matrix.rows().first().is_none_or(|row| self.program.trees.demands.iter(row.demands).next().is_none());
+        let cost = matrix.known.as_ref().map_or(0, Known::len) + if is_leaf { 1 } else { matrix.rows().len() };
+        self.program.trees.bytes += 64 * cost;
+        let allowance = &mut self.root(matrix.symbol).allowance;
+        let retry = match matrix.rows() {
             [] => matrix.next,
             [first, _, ..] if *allowance < cost => Some(first.position),
             _ => None,
@@ -264,7 +275,7 @@ impl Evaluator<'_> {
             return Ok(());
         }
         let (trees, environment) = (&self.program.trees, self.environment);
-        let Some(first) = matrix.rows.first() else {
+        let Some(first) = matrix.rows().first() else {
             let arguments = (0..environment[matrix.symbol].arity() as Slot).map(Operand::slot).collect();
             let mut block = Block::new(matrix.slots);
             let stuck = self.assemble(&mut block, Value::atom(Tag::Symbol, matrix.symbol.0), arguments, false);
@@ -279,13 +290,13 @@ impl Evaluator<'_> {
         };
         let test_of = |row: &Row| trees.demands.iter(row.demands).find(|demand| demand.slot == slot).map(|it| &it.test);
         let counts = matrix
-            .rows
+            .rows()
             .iter()
             .filter_map(|row| if let Test::Count(count) = test_of(row)? { Some(count) } else { None });
         let starts =
             Vec::from_iter(counts.flat_map(|count| count.ends()).cloned().chain([UBig::ZERO]).collect::<BTreeSet<_>>());
         let (mut keyed, mut unkeyed) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
-        for (position, row) in matrix.rows.iter().enumerate() {
+        for (position, row) in matrix.rows().iter().enumerate() {
             let key = match test_of(row) {
                 Some(Test::Symbol(symbol)) => Some(Key::Symbol(*symbol)),
                 Some(Test::Count(count)) => {
@@ -323,11 +334,11 @@ impl Evaluator<'_> {
         let Branch { matrix, slot, starts, keyed, unkeyed, .. } = &self.program.trees.branches[branch as usize];
         let (slot, top, label, environment) = (*slot, matrix.slots, self.program.label(), self.environment);
         let mut positions = match key {
-            Key::Symbol(symbol) if environment.numeral_sort(symbol).is_some() => (0..matrix.rows.len()).collect(),
+            Key::Symbol(symbol) if environment.numeral_sort(symbol).is_some() => (0..matrix.rows().len()).collect(),
             _ => [keyed.get(&key).map_or(&[][..], Vec::as_slice), unkeyed].concat(),
         };
         positions.sort_unstable();
-        let rows: Vec<Row> = positions.into_iter().map(|position| matrix.rows[position]).collect();
+        let rows: Vec<Row> = positions.into_iter().map(|position| matrix.rows()[position]).collect();
         let (pushed, fact) = match key {
             Key::Symbol(symbol) => {
                 (environment[symbol].arity(), Fact::Parts(top + environment[symbol].profile.params.len() as Slot))
@@ -345,7 +356,7 @@ impl Evaluator<'_> {
         }
         let rows = rows.into_iter().filter_map(|row| self.specialise(row, slot, key, &fact)).collect();
         let facts = self.program.trees.facts.push((slot, fact), facts);
-        self.node(Matrix { symbol, rows, next, facts, slots: top + pushed as Slot, known })?;
+        self.node(Matrix { symbol, rows, failed: 0, next, facts, slots: top + pushed as Slot, known })?;
         Ok(label)
     }
 

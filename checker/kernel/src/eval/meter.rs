@@ -17,7 +17,7 @@ pub struct Meter {
     last_step: u64,
     next_poll: u64,
     /// The words that the heap may reach before the next collection.
-    heap_limit: usize,
+    pub heap_limit: usize,
     /// Up to about this limit, the heap is left as it is between goals.
     resting_limit: usize,
     charged: usize,

@@ -24,7 +24,7 @@ impl Evaluator<'_> {
     fn other_successor(&mut self, symbol: SymbolId, sort: SortId, value: Value) -> Result<Value, Stop> {
         let head = Value::atom(Tag::Symbol, symbol.0);
         match self.heap.as_numeral(value) {
-            Some((own, number)) if own == sort => self.heap.numeral(sort, &(number + UBig::ONE)),
+            Some((own, number)) if own == sort => self.result(sort, &(number + UBig::ONE)),
             _ => Ok(self.heap.add(head, (value.is_suspended() && !self.is_lazy()).then_some(PENDING), &[value])),
         }
     }
@@ -34,7 +34,7 @@ impl Evaluator<'_> {
         let (count, value) = (self.number(count).unwrap_or_default(), self.heap.resolve(value));
         let (value, left) = match self.heap.as_numeral(value) {
             Some((sort, number)) if Some(sort) == self.environment.numeral_sort(symbol) => {
-                (self.heap.numeral(sort, &(number + count))?, 0)
+                (self.result(sort, &(number + count))?, 0)
             }
             _ => (value, u64::try_from(count).unwrap_or(u64::MAX)),
         };
@@ -51,6 +51,15 @@ impl Evaluator<'_> {
     #[inline(never)]
     pub(super) fn predecessor(&mut self, numeral: Value, count: u32) -> Result<Value, Stop> {
         let (sort, number) = self.heap.as_numeral(self.heap.resolve(numeral)).expect("the tree has found a numeral");
-        self.heap.numeral(sort, &(number - count))
+        self.result(sort, &(number - count))
+    }
+
+    /// A numeral that took time in step with its length.
+    pub(super) fn result(&mut self, sort: SortId, number: &UBig) -> Result<Value, Stop> {
+        const LIMBS_PER_STEP: usize = 32;
+        if let limbs @ LIMBS_PER_STEP.. = number.as_words().len() {
+            self.afford((limbs / LIMBS_PER_STEP) as u64, limbs * size_of::<Value>())?;
+        }
+        self.heap.numeral(sort, number)
     }
 }

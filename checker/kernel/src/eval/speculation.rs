@@ -1,5 +1,5 @@
-//! Evaluates long chains of suspensions ahead of need, so that the state of a loop does not pile up. No result depends on
-//! this file: work that is not soon done is given up, and leaves its suspension as it was.
+//! Evaluates long chains of suspensions ahead of need, so that the state of a loop does not pile up. Only time and memory
+//! depend on this file: work that is not soon done is given up, and leaves its suspension as it was.
 
 use super::heap::{Heap, PENDING};
 use super::value::{Tag, Value};
@@ -16,6 +16,8 @@ const STEPS_PER_LINK: u64 = 1000;
 const FAILURES: u32 = 8;
 /// A link that gives a record leaves a chain in each field, which needs another round.
 const ROUNDS: usize = 4;
+/// It also ends once the heap is so many times as large as it was, and so many words more.
+const GROWTH: (usize, usize) = (3, 1 << 20);
 
 #[derive(Default)]
 pub struct Speculation {
@@ -35,16 +37,17 @@ impl Evaluator<'_> {
         if self.strategy != Strategy::Eager || state.is_running || live <= few.max(2 * state.least_live) {
             return Ok(());
         }
+        let most_words = GROWTH.0 * self.meter.heap_limit + GROWTH.1;
         for _ in 0..ROUNDS {
             self.stack.extend(links(&self.heap, spacing).into_iter().rev());
             if self.stack.len() == floor {
                 break;
             }
             self.speculation.is_running = true;
-            let outcome = self.force_above(floor, u64::from(spacing) * STEPS_PER_LINK);
+            let outcome = self.force_above(floor, u64::from(spacing) * STEPS_PER_LINK, most_words);
             self.speculation.is_running = false;
             self.stack.truncate(floor);
-            let is_done = outcome?;
+            let is_done = if let Err(Stop::Memory | Stop::Size(_)) = outcome { false } else { outcome? };
             self.make_room()?;
             if !is_done {
                 break;
@@ -55,14 +58,14 @@ impl Evaluator<'_> {
     }
 
     /// Gives each so many steps, and the first more the longer the chain is. It tells whether it came to their end.
-    fn force_above(&mut self, floor: usize, steps: u64) -> Result<bool, Stop> {
+    fn force_above(&mut self, floor: usize, steps: u64, most_words: usize) -> Result<bool, Stop> {
         let (mut advance, mut failures) = ((self.stack.len() - floor) as u64 * steps / 32, 0);
-        while self.stack.len() > floor && failures < FAILURES {
+        while self.stack.len() > floor && failures < FAILURES && self.meter.heap_limit <= most_words {
             let link = self.stack.pop().expect("there is one above the floor");
             let value = self.within(steps + std::mem::take(&mut advance), |this| this.force(link))?;
             failures = if value.is_some() { 0 } else { failures + 1 };
         }
-        Ok(failures < FAILURES)
+        Ok(self.stack.len() == floor)
     }
 }
 
