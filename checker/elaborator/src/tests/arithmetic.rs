@@ -1,6 +1,6 @@
 //! Each set of rules that the interpreter computes directly, against those rules taken one step at a time.
 
-use super::program;
+use super::{normal_form, program};
 use crate::step;
 use cac_kernel::{Kind, Term};
 use cac_runtime::control::{Control, Stop};
@@ -120,4 +120,21 @@ impl Goal {
         show::write(signature, &[], &normal, show::Binders::Anonymous, show::style(signature), &mut text)?;
         Ok(String::from_utf8(text).unwrap())
     }
+}
+
+#[test]
+fn an_interpreter_from_another_environment_leaves_no_operation_in_this_one() {
+    let with = |g: &str| {
+        program(&format!(
+            "fun g(nat, nat) : nat | {g}\nfun f(nat, nat) : nat | f(0, _) => 0 | f(s(x), y) => g(y, f(x, y))\neval g(2, 3)\neval f(2, 3)"
+        ))
+    };
+    let ((sums, terms), (other, _)) = (with("g(0, y) => y | g(s(x), y) => s(g(x, y))"), with("g(x, _) => x"));
+    let mut misused = Interpreter::new(Control::new(None));
+    assert_eq!(normal_form(&mut misused, &sums, &terms[0]).unwrap(), "5");
+    _ = normal_form(&mut misused, &other, &terms[1]);
+    let mut engine = Interpreter::new(Control::new(None));
+    assert_eq!(other.typing(&mut engine).convert(&terms[1], &terms[0]), Ok(false));
+    let Kind::Call { args, .. } = terms[1].kind() else { panic!("it is a call") };
+    assert_eq!(other.typing(&mut engine).convert(&terms[1], &args[1]), Ok(true));
 }

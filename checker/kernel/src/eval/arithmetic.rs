@@ -108,10 +108,10 @@ impl Evaluator<'_> {
         }
         self.poll()?;
         self.program.recognised.insert(symbol, None);
-        let kept = self.environment.primitive(symbol);
+        let kept = self.environment.primitive(symbol).filter(|_| !self.is_resumed);
         let found = match kept.and_then(OnceLock::get) {
             Some(&known) => known,
-            None => self.read_rules(symbol)?,
+            None => self.read_rules(symbol).inspect_err(|_| _ = self.program.recognised.remove(&symbol))?,
         };
         kept.map(|kept| kept.set(found));
         let position = found.map(|_| self.program.primitives.len() as u32);

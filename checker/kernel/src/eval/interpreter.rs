@@ -81,6 +81,7 @@ impl Interpreter {
         (evaluator.heap, evaluator.sources) = (take(&mut self.heap), take(&mut self.sources));
         (evaluator.program, evaluator.calls) = (take(&mut self.program), take(&mut self.calls));
         (evaluator.last_fresh, evaluator.speculation) = (self.last_fresh, take(&mut self.speculation));
+        evaluator.is_resumed = true;
         evaluator.program.prepare();
         let (mark, code, operands) =
             (evaluator.sources.begin_goal(), evaluator.program.code.len(), evaluator.program.operands.len());

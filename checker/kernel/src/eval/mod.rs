@@ -52,6 +52,8 @@ pub enum Strategy {
 
 pub struct Evaluator<'a> {
     environment: &'a Environment,
+    /// It goes on from earlier goals, whose environment only its caller vouches for. So it leaves nothing in this one.
+    is_resumed: bool,
     strategy: Strategy,
     heap: heap::Heap,
     sources: source::Sources,
@@ -79,6 +81,7 @@ impl<'a> Evaluator<'a> {
         let (last_fresh, speculation) = Default::default();
         Evaluator {
             environment,
+            is_resumed: false,
             strategy,
             heap,
             sources,

@@ -57,9 +57,7 @@ impl Evaluator<'_> {
     /// A numeral that took time in step with its length.
     pub(super) fn result(&mut self, sort: SortId, number: &UBig) -> Result<Value, Stop> {
         const LIMBS_PER_STEP: usize = 32;
-        if let limbs @ LIMBS_PER_STEP.. = number.as_words().len() {
-            self.afford((limbs / LIMBS_PER_STEP) as u64, limbs * size_of::<Value>())?;
-        }
+        self.meter.steps += (number.as_words().len() / LIMBS_PER_STEP) as u64;
         self.heap.numeral(sort, number)
     }
 }

@@ -47,7 +47,7 @@ impl Evaluator<'_> {
             let outcome = self.force_above(floor, u64::from(spacing) * STEPS_PER_LINK, most_words);
             self.speculation.is_running = false;
             self.stack.truncate(floor);
-            let is_done = if let Err(Stop::Memory | Stop::Size(_)) = outcome { false } else { outcome? };
+            let is_done = outcome?;
             self.make_room()?;
             if !is_done {
                 break;
