@@ -166,7 +166,10 @@ fn interpret(signature: &Signature, kernel: &mut Interpreter, goals: &[Expected]
         .map(|other| (&other.goal.term, other.normal == *normal));
     for (other, is_same) in others.take(2).chain([(normal, true)]) {
         let direct = kernel.convert(signature, &[], &goal.term, other).map_err(stopped)?;
-        if [direct, signature.typing(kernel).convert(&goal.term, other).map_err(stopped)?] != [is_same; 2] {
+        let typed = signature.typing(kernel).convert(&goal.term, other).map_err(stopped)?;
+        // Without confluence, calls on convertible arguments may have different normal forms.
+        let may_join = || signature.symbols().iter().any(|it| it.role == cac_kernel::Role::Function && !it.confluent);
+        if direct != is_same || typed != is_same && !(typed && may_join()) {
             return Err(format!("the kernel's conversion disagrees\n{text}\n{}", show::term(signature, &[], other)));
         }
     }

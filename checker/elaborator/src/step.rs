@@ -182,8 +182,10 @@ impl Rewriter<'_> {
                     return Ok(false);
                 }
                 let term = substitute(term, |index| Term::var(index - depth));
-                let first = found[(index - depth) as usize].get_or_insert_with(|| term.clone());
-                return Ok(*first == term || self.1(first)? == self.1(&term)?);
+                return Ok(match &mut found[(index - depth) as usize] {
+                    Some(first) => self.1(first)? == self.1(&term)?,
+                    unbound => unbound.replace(term).is_none(),
+                });
             }
             (Kind::Lam { body: pattern, .. }, Kind::Lam { body, .. }) => {
                 return self.matches(pattern, &self.1(body)?, depth + 1, found);
