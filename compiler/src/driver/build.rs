@@ -47,10 +47,9 @@ pub fn build(request: &Request, control: &Arc<Control>) -> Result<Object, Stop> 
     loop {
         let compiler = &mut Compiler::new(request.signature, control, options);
         let result = compile(compiler, request);
-        if !compiler.representations.needs_words || options.runs(Pass::Numerals) {
+        if !compiler.should_try_words(&result) {
             return result;
         }
-        // A literal that no memory could hold in cells gets machine numerals after all.
         options.enable(Pass::Numerals);
     }
 }

@@ -10,7 +10,7 @@ use crate::ir::{Import, Linked, Mode, Prebuilt, Unit};
 use crate::lower::{Lowerer, Terms};
 use crate::object::Library;
 use crate::object::library::Code;
-use crate::options::Options;
+use crate::options::{Options, Pass};
 use crate::representation::{Representation, Representations};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::program::{BytecodeId, Entry, Link, Step};
@@ -32,6 +32,11 @@ impl Compiler {
         let (mut representations, (terms, loaded, libraries)) = (Representations::new(options), Default::default());
         representations.admit(signature);
         Compiler { unit: Unit::new(Arc::clone(control), options), representations, terms, loaded, libraries }
+    }
+
+    /// A literal that no memory could hold in cells, or a range that no pattern could spell, gets machine numerals after all.
+    pub fn should_try_words<T>(&self, result: &Result<T, Stop>) -> bool {
+        (self.representations.needs_words || matches!(result, Err(Stop::NoCode(_)))) && !self.unit.runs(Pass::Numerals)
     }
 
     pub fn lowerer<'a>(&'a mut self, signature: &'a Signature) -> Lowerer<'a> {

@@ -111,8 +111,7 @@ impl Native {
                 std::mem::take(&mut compiler.unit.time);
         }
         compiler.lowerer(signature).forget_goal();
-        // A literal that no memory could hold in cells gets machine numerals after all.
-        if compiler.representations.needs_words && !self.options.runs(Pass::Numerals) {
+        if compiler.should_try_words(&result) {
             self.options.enable(Pass::Numerals);
             self.restart();
             return self.run(signature, goal);
