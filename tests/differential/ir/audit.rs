@@ -87,7 +87,7 @@ struct Auditor<'a> {
 impl Auditor<'_> {
     fn sample(&mut self, sample: Sample) -> Checked<Option<Call>> {
         let (unit, (id, args)) = (self.unit, &sample);
-        let (mut known, mut calls): (Option<(Call, &Function)>, _) = (None, Vec::new());
+        let (mut known, mut first, mut calls): (Option<(Call, &Function)>, _, _) = (None, None, Vec::new());
         let blame = |pass: &str, fault: String, before: Option<&Function>, after: &Function| {
             let show = |function| text::function(unit, *id, function, &[], &|tag| format!("t{}", tag.0));
             let (before, mode) = (before.map(show).unwrap_or_default(), unit[*id].mode);
@@ -108,6 +108,7 @@ impl Auditor<'_> {
             calls.append(&mut interpreter.calls);
             if let Ok(result) = outcome {
                 self.counts.add("runs of a function after a pass", 1);
+                first.get_or_insert_with(|| result.clone());
                 let call = Call { sample: sample.clone(), result, is_closed: !interpreter.left_closed_world };
                 known = Some((call, &version.function));
             }
@@ -119,13 +120,15 @@ impl Auditor<'_> {
                 self.samples.push((callee, args));
             }
         }
-        let Some((call, before)) = known else { return Ok(None) };
+        let Some(((call, before), result)) = known.zip(first) else { return Ok(None) };
+        // A callee may hold its own copy of this function, which the passes left better known than they left this one.
+        let as_written = Call { sample: sample.clone(), result, is_closed: call.is_closed };
         for instance in [false, true].map(|consuming| Instance { id: *id, consuming }) {
             let code = |callee: Instance| self.counted.get(&callee);
             let mut interpreter = Interpreter::new(unit, unit[*id].mode, &code, SLOWEST * SLOWEST * FUEL);
             interpreter.counts = true;
             let outcome = interpreter.run(instance, args);
-            judge(Some(&call), &outcome)
+            judge(Some(&as_written), &outcome)
                 .map_err(|fault| blame("count", fault, Some(before), &self.counted[&instance]))?;
             self.counts.add("runs of counted code that left no cell behind", u64::from(outcome.is_ok()));
         }
