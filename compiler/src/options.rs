@@ -18,10 +18,11 @@ pub enum Pass {
     Borrow,
     Reuse,
     Tables,
+    Arrays,
 }
 
 /// The name of each pass, in the order of [`Pass`].
-pub const PASSES: [&str; 15] = [
+pub const PASSES: [&str; 16] = [
     "closed-world",
     "numerals",
     "arithmetic",
@@ -37,6 +38,7 @@ pub const PASSES: [&str; 15] = [
     "borrow",
     "reuse",
     "tables",
+    "arrays",
 ];
 
 /// A pass over pure IR. Any of them may follow any other.

@@ -1,6 +1,7 @@
 //! Runs bytecode: builds the data of a term, and calls compiled code for all its rewriting.
 
 use crate::layout::Tag;
+use crate::layout::array::Constructors;
 use crate::machine::{Abort, Job, Machine};
 use crate::program::{BytecodeId, Step};
 use crate::value::Value;
@@ -20,8 +21,9 @@ impl Job<'_> {
         for &step in self.compiled(self.program.bytecode(id)?).iter() {
             self.machine.control.check()?;
             let taken = match step {
-                Step::Make(_, fields) => fields as usize,
+                Step::Make(_, fields) | Step::Numeral(fields) => fields as usize,
                 Step::Call(entry) => entry.arity as usize,
+                Step::Pack(_) => 2,
                 Step::Successors(_) | Step::Wrap(..) | Step::Save => 1,
                 _ => 0,
             };
@@ -38,6 +40,15 @@ impl Job<'_> {
                 Step::Instance => self.instance(environment)?,
                 Step::Deopt => return Err(Abort::Deopt),
                 Step::Make(tag, _) => heap.make(tag, operands)?,
+                Step::Numeral(_) => {
+                    let limb = |pair: &[Value]| pair[0].0 >> 1 | pair[1].0 >> 1 << 32;
+                    heap.numeral(&operands.chunks_exact(2).map(limb).collect::<Vec<u64>>())?
+                }
+                Step::Pack(word) => {
+                    let array = heap.pack(Constructors::from_word(word), operands[0], operands[1])?;
+                    operands.iter().for_each(|&operand| heap.release(operand));
+                    array
+                }
                 Step::Successors(count) => {
                     let sum = heap.add(operands[0], Value::small(count))?;
                     heap.release(operands[0]);

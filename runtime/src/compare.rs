@@ -1,5 +1,6 @@
 //! Conversion on values, and the occurrence test of patterns under binders. Neither builds a term or recurses.
 
+use crate::layout::Tag;
 use crate::machine::{Abort, Job};
 use crate::value::{self, Value, WordMap};
 
@@ -22,8 +23,20 @@ impl Job<'_> {
                 break false;
             }
             let functions = left.is_closure() && right.is_closure();
+            if left.tag() == Some(Tag::BIG) {
+                if left.big_limbs() != right.big_limbs() {
+                    break false;
+                }
+                continue;
+            }
             if !functions && left.header() >> 32 != right.header() >> 32 {
-                break false;
+                if left.is_flat_array() == right.is_flat_array() || left.constructor() != right.constructor() {
+                    break false;
+                }
+                let pair = (self.machine.heap.unpack(left)?, self.machine.heap.unpack(right)?);
+                bodies.extend([pair.0, pair.1]);
+                next = classes.merge(left, right).then_some(pair);
+                continue;
             }
             if credit > 0 && !functions {
                 credit -= 1;

@@ -3,7 +3,7 @@
 //! A node may have several parents. A variable is the number of its binder, so a node means the same at any depth.
 
 use crate::catalog::{GlobalId, SortId, SymbolId};
-use crate::natural::Natural;
+use crate::numerals::Natural;
 use std::ops::Index;
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 pub mod allocator;
+mod array;
 mod bytecode;
 pub mod catalog;
 mod compare;
@@ -17,9 +18,8 @@ pub mod image;
 pub mod jobs;
 pub mod layout;
 pub mod machine;
-pub mod natural;
 mod normal;
-mod numeral;
+pub mod numerals;
 mod os;
 pub mod print;
 pub mod program;

@@ -86,6 +86,10 @@ pub enum Step {
     Deopt,
     /// A cell with this many fields.
     Make(Tag, u32),
+    /// A big number with this many digits of 32 bits, from the lowest. Their number is even.
+    Numeral(u32),
+    /// The constructor of arrays with this word of [`crate::layout::array::Constructors`], on a list and a default.
+    Pack(u64),
     /// This many successors of a numeral.
     Successors(u64),
     /// This many cells of one field, each around the last.

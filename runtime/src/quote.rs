@@ -8,7 +8,7 @@ use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
-use crate::natural::Natural;
+use crate::numerals::Natural;
 use crate::program::{BytecodeId, Head};
 use crate::stack;
 use crate::value::{Value, WordMap};
@@ -207,6 +207,10 @@ impl<'a> Reader<'a> {
                 let count = count.as_small().filter(fits).ok_or_else(too_long)?;
                 self.then([Subject::Value(base, ty)].into_iter(), Task::Successors(numeral.successor, count));
             }
+            (Some(Tag::ARRAY), _) => {
+                let cells = self.keep(self.job.machine.heap.unpack(value)?);
+                return self.read_value(cells, ty);
+            }
             (Some(Tag::PI), _) => {
                 let domain = self.as_type(value.fields()[0])?;
                 let (argument, variable) = self.bind(Declared::Known(domain));
@@ -332,7 +336,7 @@ impl<'a> Reader<'a> {
         {
             match parts.first().map(|&part| &self.forms[part]) {
                 None => return Form::Numeral(sort, Natural::default()),
-                Some(Form::Numeral(_, number)) => return Form::Numeral(sort, number.plus(&1.into())),
+                Some(Form::Numeral(_, number)) => return Form::Numeral(sort, number.successor()),
                 Some(_) => {}
             }
         }

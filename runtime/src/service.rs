@@ -2,8 +2,10 @@
 
 use crate::control::Stop;
 use crate::enter::abort;
+use crate::layout::array::Constructors;
 use crate::layout::{MAX_SMALL, Service};
 use crate::machine::{Abort, Job, Machine};
+use crate::numerals::small_power;
 use crate::program::BytecodeId;
 use crate::value::Value;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -44,12 +46,21 @@ fn answer(job: Job, service: Service, a: Value, b: Value, c: Value) -> Result<Va
         Service::Count => a.successors().0.retain(),
         Service::SmallCount => Value::small(a.successors().0.as_small().unwrap_or(MAX_SMALL)),
         Service::Base => a.successors().1.retain(),
-        Service::Multiply => {
-            let control = &job.machine.control;
-            heap.numeral(&a.natural().times_unless(&b.natural(), &|| control.check())?)?
-        }
-        Service::Less => truth(a.natural() < b.natural()),
-        Service::Minimum => (if a.natural() < b.natural() { a } else { b }).retain(),
-        Service::Divide => heap.numeral(&a.natural().divide(b.0 >> 1).0)?,
+        Service::Multiply => heap.multiply(a, b)?,
+        Service::Less => truth(a.compare(b).is_lt()),
+        Service::Minimum => (if a.compare(b).is_lt() { a } else { b }).retain(),
+        Service::Quotient => heap.quotient(a, b)?,
+        Service::Remainder => heap.remainder(a, b)?,
+        Service::Power => heap.power(a, b)?,
+        Service::SmallPower => Value::small(small_power(a.0 >> 1, b.0 >> 1).ok_or(Abort::Deopt)?),
+        Service::And => heap.bitwise(a, b, |a, b| a & b)?,
+        Service::Or => heap.bitwise(a, b, |a, b| a | b)?,
+        Service::Xor => heap.bitwise(a, b, |a, b| a ^ b)?,
+        Service::ShiftLeft => heap.shift_left(a, b)?,
+        Service::ShiftRight => heap.shift_right(a, b)?,
+        Service::NewArray => heap.new_array(Constructors::from_word(c.0), a, b)?,
+        Service::Pack => heap.pack(Constructors::from_word(c.0), a, b)?,
+        Service::Unpack => heap.unpack(a)?,
+        Service::CopyArray => heap.copy_array(a)?,
     })
 }

@@ -1,6 +1,6 @@
 //! Reading a value, and counting references to it.
 
-use crate::layout::{self, IMMEDIATE_BITS, STICKY, Tag};
+use crate::layout::{self, FIRST_BIG_CLASS, IMMEDIATE_BITS, STICKY, Tag};
 
 /// One word, as [`crate::layout`] describes it.
 ///
@@ -50,14 +50,25 @@ impl Value {
         self.tag().is_some_and(Tag::is_closure)
     }
 
-    /// The fields, with any padding. Empty unless this is a cell.
+    /// The fields, with any padding. Empty unless this is a cell, and no big number.
     #[inline]
     pub fn fields<'a>(self) -> &'a [Value] {
-        if !self.is_cell() {
+        if !self.is_cell() || self.class() >= FIRST_BIG_CLASS {
             return &[];
         }
         // SAFETY: the cell is alive, and its class gives the number of words after its header.
         unsafe { std::slice::from_raw_parts((self.0 as *const Value).add(1), layout::capacity(self.class())) }
+    }
+
+    /// Empty unless this is a big number.
+    #[inline]
+    pub fn big_limbs<'a>(self) -> &'a [u64] {
+        if !self.is_cell() || self.class() < FIRST_BIG_CLASS {
+            return &[];
+        }
+        let words = self.0 as *const u64;
+        // SAFETY: the cell is alive, and `Heap::make_number` has written a count of limbs that it has room for.
+        unsafe { std::slice::from_raw_parts(words.add(2), *words.add(1) as usize) }
     }
 
     /// Whether this is a cell with more than one reference.

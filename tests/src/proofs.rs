@@ -2,7 +2,7 @@
 
 use crate::harness::{self, Tested};
 use libtest_mimic::Trial;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const DENY: [&str; 2] = ["--deny-assumptions", "--deny-warnings"];
 
@@ -19,7 +19,7 @@ pub fn trials() -> Vec<Trial> {
     let holding = files.map(|path| Trial::test(format!("proofs::{}", path.display()), move || holds(&path)));
     let refused = FALSIFIED
         .map(|(name, from, to)| Trial::test(format!("proofs::false::{name}"), move || is_refused(name, from, to)));
-    holding.chain(refused).chain([Trial::test("proofs::all_imports_every_module", all_imports_every_module)]).collect()
+    holding.chain(refused).chain([Trial::test("proofs::all_imports_the_first_modules", all_imports_the_first_modules)]).collect()
 }
 
 /// The output is compared if the file states some, in lines `--> text`.
@@ -39,15 +39,12 @@ fn is_refused(name: &str, from: &str, to: &str) -> Tested {
     harness::run(&mut command)?.expect(1, "", "evaluation gives `false` where `true` is expected")
 }
 
-fn all_imports_every_module() -> Tested {
-    let all = PathBuf::from("stdlib/all.cac");
-    let text = harness::read(&all);
-    let is_imported = |path: &Path| {
-        let import = format!("import std.{}", path.file_stem().unwrap_or_default().display());
-        text.lines().any(|line| line == import)
-    };
-    match harness::files("stdlib", "cac").iter().find(|path| **path != all && !is_imported(path)) {
-        Some(path) => Err(format!("std.all does not import {}", path.display()).into()),
-        None => Ok(()),
+/// A module that came later is imported by name, so that no program meets a new name through `std.all`.
+fn all_imports_the_first_modules() -> Tested {
+    let text = harness::read(Path::new("stdlib/all.cac"));
+    let modules: Vec<&str> = text.lines().filter_map(|line| line.strip_prefix("import std.")).collect();
+    match modules.join(" ").as_str() {
+        "logic bool nat pair option list sorting avl dict bin int ordinal bounded" => Ok(()),
+        others => Err(format!("std.all imports {others}").into()),
     }
 }

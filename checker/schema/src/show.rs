@@ -5,7 +5,7 @@ use cac_kernel::{Context, Index, Kind, Name, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::form::{Form, FormId, Forms, Variable};
-use cac_runtime::natural::Natural;
+use cac_runtime::numerals::Natural;
 use cac_runtime::print::{self, Style};
 use cac_runtime::stack;
 use dashu_int::UBig;

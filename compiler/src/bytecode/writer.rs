@@ -182,8 +182,9 @@ impl Writer<'_, '_> {
 
     fn cell(&mut self, head: Head, fields: &[Term], manner: Manner) -> Result<(), Stop> {
         fields.iter().try_for_each(|field| self.term(field, manner))?;
+        let flat = if let Head::Symbol(symbol) = head { self.lowerer.flat_array(symbol)? } else { None };
         let tag = self.lowerer.repr.tag(head);
-        self.emit(Step::Make(tag, fields.len() as u32))
+        self.emit(flat.map_or(Step::Make(tag, fields.len() as u32), |array| Step::Pack(array.word())))
     }
 
     fn abstraction(&mut self, body: &Term, manner: Manner) -> Result<(), Stop> {
@@ -211,7 +212,7 @@ impl Writer<'_, '_> {
             self.steps.push(Step::Deopt);
         } else {
             self.steps.extend(layout::digits(number.as_words()).map(Step::Word));
-            self.steps.push(Step::Make(Tag::BIG, 2 * number.as_words().len() as u32));
+            self.steps.push(Step::Numeral(2 * number.as_words().len() as u32));
         }
         Ok(())
     }

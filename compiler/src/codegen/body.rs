@@ -16,7 +16,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_module::Module;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Cases nested this deep, whose arms only give values, are conditional moves.
 const DEEPEST_SELECT: usize = 3;
@@ -31,6 +31,8 @@ pub struct Body<'b, 'w, M> {
     /// Truth values, in the form that a branch takes.
     pub conditions: FxHashMap<Var, Value>,
     pub labels: FxHashMap<Var, Block>,
+    /// See [`super::wrapping`].
+    pub wrapping: FxHashSet<Var>,
 }
 
 /// Where a block that only gives a value gives it: to a label, or else to the caller.
@@ -132,7 +134,17 @@ impl<M: Module> Body<'_, '_, M> {
                 writer.ins().icmp(IntCC::Equal, own, wanted)
             }
             Op::Equal | Op::IsData | Op::Mentions | Op::Less | Op::IsClosed => writer.predicate(op, &operands),
-            _ => return Some(writer.arithmetic(op, &operands)),
+            Op::IsFlat(constructors) => writer.is_flat(values[0], constructors),
+            Op::NewArray(_) | Op::Pack(_) | Op::Unpack | Op::Length | Op::Get | Op::Set => {
+                return Some(writer.on_array(op, &operands, self.function.vars.rep(var)));
+            }
+            _ => {
+                let wraps = self.wrapping.contains(&var);
+                if wraps {
+                    writer.fire(Rewrite::Wrapping);
+                }
+                return Some(writer.arithmetic(op, &operands, wraps));
+            }
         };
         self.conditions.insert(var, condition);
         Some(writer.truth(condition))
@@ -279,8 +291,13 @@ impl<M: Module> Body<'_, '_, M> {
             }
             (None, Pending::Sum(sum)) => {
                 let doubled = writer.builder.use_var(sum);
-                let addend = Operand { value: writer.ins().iadd_imm_u(doubled, 1), rep: Rep::Word, small: true };
-                let total = writer.arithmetic(Op::Add, &[Operand { value, rep: Rep::Any, small: false }, addend]);
+                let addend =
+                    Operand { value: writer.ins().iadd_imm_u(doubled, 1), rep: Rep::Word, small: true, number: None };
+                let total = writer.arithmetic(
+                    Op::Add,
+                    &[Operand { value, rep: Rep::Any, small: false, number: None }, addend],
+                    false,
+                );
                 writer.release(value, if writer.mode == Mode::Speculative { Rep::Word } else { Rep::Any });
                 total
             }
@@ -398,9 +415,12 @@ impl<M: Module> Body<'_, '_, M> {
     fn operand(&mut self, atom: Atom) -> Operand {
         match atom {
             Atom::Word(word) => self.writer.literal(word),
-            Atom::Var(var) => {
-                Operand { value: self.values[&var], rep: self.function.vars.rep(var), small: self.is_small(atom) }
-            }
+            Atom::Var(var) => Operand {
+                value: self.values[&var],
+                rep: self.function.vars.rep(var),
+                small: self.is_small(atom),
+                number: None,
+            },
         }
     }
 

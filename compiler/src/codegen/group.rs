@@ -3,6 +3,7 @@
 use super::body::Body;
 use super::cells::Writer;
 use super::pending::{Pending, jump_target};
+use super::wrapping::wrapping;
 use super::{loop_table, table_loop};
 use crate::ir::{End, Instance, Mode, Rewrite, Tail};
 use crate::options::Pass;
@@ -52,7 +53,9 @@ pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Va
         writer.builder.switch_to_block(block);
         let values = function.params.iter().copied().zip(writer.builder.block_params(block).to_vec()).collect();
         let (conditions, labels) = (FxHashMap::default(), FxHashMap::default());
-        let mut body = Body { writer, instance, function, group: &group, pending, values, conditions, labels };
+        let wrapping = if writer.mode == Mode::Speculative { wrapping(&function.body) } else { Default::default() };
+        let mut body =
+            Body { writer, instance, function, group: &group, pending, values, conditions, labels, wrapping };
         body.prologue()?;
         body.block(&function.body)?;
     }

@@ -3,6 +3,7 @@
 //! Code reaches its machine through the pinned register and the runtime through one pointer in the machine. So it
 //! has no undefined symbol and no mutable state of its own, and any number of threads can run it.
 
+mod arrays;
 mod body;
 mod cells;
 mod define;
@@ -15,6 +16,7 @@ mod prebuilt;
 mod support;
 mod switch;
 mod table_loop;
+mod wrapping;
 
 pub use emitter::{Emitter, Listing, fault, isa, refusal, write_address};
 pub use prebuilt::{Loaded, Piece, PieceId, Pieces, RELOCATIONS, Reference};

@@ -1,10 +1,10 @@
 //! Arithmetic and comparison. Each is a few instructions on words; the rest deoptimises, or calls the runtime.
 
 use super::cells::Writer;
-use crate::ir::{Atom, Mode, Op, Rep};
+use crate::ir::{Atom, Binary, Mode, Op, Rep};
 use cac_runtime::layout::{self, IMMEDIATE_BITS, MAX_ARITY, Service, Tag};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8, I64};
+use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_module::Module;
 
@@ -15,31 +15,54 @@ pub struct Operand {
     pub rep: Rep,
     /// It is known to be a small numeral, if it is a numeral at all.
     pub small: bool,
+    /// Its number, if it is a literal.
+    pub number: Option<u64>,
 }
 
 impl<M: Module> Writer<'_, M> {
     pub fn literal(&mut self, word: u64) -> Operand {
-        Operand { value: self.word(word), rep: Rep::Word, small: Atom::Word(word).as_numeral().is_some() }
+        let number = Atom::Word(word).as_numeral();
+        Operand { value: self.word(word), rep: Rep::Word, small: number.is_some(), number }
     }
 
-    /// An operation whose result is a numeral, or a value under successors.
-    pub fn arithmetic(&mut self, op: Op, operands: &[Operand]) -> Value {
+    /// An operation whose result is a numeral, or a value under successors. If it `wraps`, only the bits that fit a small
+    /// numeral are wanted.
+    pub fn arithmetic(&mut self, op: Op, operands: &[Operand], wraps: bool) -> Value {
         let a = operands[0];
         let b = match op {
-            Op::Successors(count) | Op::Predecessor(count) | Op::Divide(count) => self.literal(layout::small(count)),
+            Op::Successors(count) | Op::Predecessor(count) => self.literal(layout::small(count)),
             _ => operands[operands.len() - 1],
         };
         let service = match op {
             Op::Successors(_) | Op::Add => Service::Add,
             Op::Predecessor(_) | Op::Subtract | Op::Excess => Service::Subtract,
             Op::Multiply => Service::Multiply,
-            Op::Divide(_) => Service::Divide,
+            Op::Binary(Binary::Power) if a.number == Some(2) => {
+                let one = self.literal(layout::small(1));
+                return self.arithmetic(Op::Binary(Binary::ShiftLeft), &[one, b], wraps);
+            }
+            Op::Binary(Binary::Power) if b.number == Some(2) => return self.arithmetic(Op::Multiply, &[a, a], wraps),
+            Op::Binary(Binary::Power) => {
+                let service = if self.mode == Mode::Speculative { Service::SmallPower } else { Service::Power };
+                return self.rare_service(service, a.value, b.value);
+            }
+            Op::Binary(Binary::Quotient) => Service::Quotient,
+            Op::Binary(Binary::Remainder) => Service::Remainder,
+            Op::Binary(Binary::And) => Service::And,
+            Op::Binary(Binary::Or) => Service::Or,
+            Op::Binary(Binary::Xor) => Service::Xor,
+            Op::Binary(Binary::ShiftLeft) => Service::ShiftLeft,
+            Op::Binary(Binary::ShiftRight) => Service::ShiftRight,
             Op::Minimum => Service::Minimum,
             Op::Count => Service::Count,
             Op::Base => Service::Base,
             _ => unreachable!("{op:?} is not arithmetic"),
         };
-        self.on_words(service, a, b, |writer, slow| writer.on_small(service, a.value, b.value, slow))
+        self.on_words(service, a, b, |writer, slow| {
+            let may_overflow = matches!(service, Service::Add | Service::Multiply | Service::ShiftLeft) && !wraps;
+            let overflow = may_overflow.then(|| slow.unwrap_or_else(|| writer.deopt_block()));
+            writer.on_small(service, a, b, overflow)
+        })
     }
 
     /// The count of successors, as a small numeral.
@@ -91,30 +114,91 @@ impl<M: Module> Writer<'_, M> {
         sum
     }
 
-    fn on_small(&mut self, service: Service, a: Value, b: Value, slow: Option<Block>) -> Value {
+    /// Without a block for `overflow`, the result wraps.
+    fn on_small(&mut self, service: Service, first: Operand, second: Operand, overflow: Option<Block>) -> Value {
+        let (a, b) = (first.value, second.value);
         let doubled = self.ins().iadd_imm_s(b, -1);
-        match service {
-            Service::Add => {
-                let slow = slow.unwrap_or_else(|| self.deopt_block());
-                self.checked_add(a, doubled, slow)
-            }
-            Service::Subtract => self.ins().isub(a, doubled),
-            Service::Multiply => {
+        let untagged = match (service, overflow) {
+            (Service::Add, Some(slow)) => return self.checked_add(a, doubled, slow),
+            (Service::Add, None) => return self.ins().iadd(a, doubled),
+            (Service::Subtract, _) => return self.ins().isub(a, doubled),
+            (Service::And, _) => return self.ins().band(a, b),
+            (Service::Or, _) => return self.ins().bor(a, b),
+            (Service::Minimum, _) => return self.ins().umin(a, b),
+            (Service::Base, _) => return self.word(layout::small(0)),
+            (Service::Quotient | Service::Remainder, _) => return self.divide(service, a, second),
+            (Service::Multiply, _) => {
                 let plain = self.ins().ushr_imm_u(a, 1);
-                let (product, overflow) = self.ins().umul_overflow(plain, doubled);
-                let slow = slow.unwrap_or_else(|| self.deopt_block());
-                self.leave_if(overflow, slow);
-                self.ins().bor_imm_u(product, 1)
+                let Some(slow) = overflow else {
+                    let product = self.ins().imul(plain, doubled);
+                    return self.ins().bor_imm_u(product, 1);
+                };
+                let (product, wrapped) = self.ins().umul_overflow(plain, doubled);
+                self.leave_if(wrapped, slow);
+                product
             }
-            Service::Divide => {
-                let divisor = self.ins().ushr_imm_u(b, 1);
-                let quotient = self.ins().udiv(a, divisor);
-                self.ins().bor_imm_u(quotient, 1)
+            (Service::Xor, _) => return self.ins().bxor(a, doubled),
+            (Service::ShiftRight, _) => {
+                let places = self.places(second);
+                self.ins().ushr(a, places)
             }
-            Service::Minimum => self.ins().umin(a, b),
-            Service::Base => self.word(layout::small(0)),
-            _ => a,
+            (Service::ShiftLeft, _) => {
+                let (even, places) = (self.ins().iadd_imm_s(a, -1), self.places(second));
+                let shifted = self.ins().ishl(even, places);
+                if let Some(slow) = overflow {
+                    let back = self.ins().ushr(shifted, places);
+                    let is_whole = self.ins().icmp(IntCC::Equal, back, even);
+                    self.leave_unless(is_whole, slow);
+                }
+                shifted
+            }
+            _ => return a,
+        };
+        self.ins().bor_imm_u(untagged, 1)
+    }
+
+    /// Of a shift. Every bit of a small numeral is gone after 63.
+    fn places(&mut self, count: Operand) -> Value {
+        if let Some(number) = count.number {
+            return self.word(number.min(63));
         }
+        let (plain, most) = (self.ins().ushr_imm_u(count.value, 1), self.word(63));
+        self.ins().umin(plain, most)
+    }
+
+    /// Cranelift makes a product of a division by a literal. Many processors divide half words much faster than words.
+    fn divide(&mut self, service: Service, a: Value, divisor: Operand) -> Value {
+        let (x, y) = (self.ins().ushr_imm_u(a, 1), self.ins().ushr_imm_u(divisor.value, 1));
+        let divide = |writer: &mut Self, x: Value, y: Value| match service {
+            Service::Quotient => writer.ins().udiv(x, y),
+            _ => writer.ins().urem(x, y),
+        };
+        let result = match divisor.number {
+            Some(number) if number.is_power_of_two() && service == Service::Remainder => {
+                return self.ins().band_imm_u(a, layout::small(number - 1) as i64);
+            }
+            Some(number @ 1..) => {
+                let y = self.word(number);
+                divide(self, x, y)
+            }
+            _ => {
+                let (wide, done) = (self.builder.create_block(), self.block_of(I64));
+                let (by_zero, either) = (if service == Service::Quotient { y } else { x }, self.ins().bor(x, y));
+                let (positive, high) = (self.builder.create_block(), self.ins().ushr_imm_u(either, 32));
+                self.ins().brif(y, positive, &[], done, &[by_zero.into()]);
+                self.builder.switch_to_block(positive);
+                self.leave_if(high, wide);
+                let [short_x, short_y] = [x, y].map(|word| self.ins().ireduce(I32, word));
+                let short = divide(self, short_x, short_y);
+                let result = self.ins().uextend(I64, short);
+                self.jump(done, &[result]);
+                self.builder.switch_to_block(wide);
+                let result = divide(self, x, y);
+                self.merge(done, result)
+            }
+        };
+        let doubled = self.ins().ishl_imm_u(result, 1);
+        self.ins().bor_imm_u(doubled, 1)
     }
 
     /// Runs `fast` where both operands are small. In general code it gets a block that calls the service instead.

@@ -2,10 +2,10 @@
 
 use super::cells::{MEMORY, Writer};
 use super::emitter::signature;
-use cac_runtime::layout::{EXACT_CLASSES, IMMEDIATE_BITS, offset};
+use cac_runtime::layout::{EXACT_CLASSES, FIRST_BIG_CLASS, IMMEDIATE_BITS, offset};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_module::Module;
 
@@ -28,7 +28,7 @@ impl<M: Module> Writer<'_, M> {
     /// Frees without recursion. A dead cell that waits its turn holds, in its header, the next one and its own class.
     pub fn free_all(&mut self, first: Value) {
         let [cell, class, waiting, cursor] = [(); 4].map(|()| self.builder.declare_var(I64));
-        let [start, scan, dead, alive, advance, done] = [(); 6].map(|()| self.builder.create_block());
+        let [start, scan, dead, alive, advance, scanned, done] = [(); 7].map(|()| self.builder.create_block());
         let (own_class, none) = (self.ins().uload8(I64, MEMORY, first, 4), self.word(0));
         [(cell, first), (class, own_class), (waiting, none)]
             .into_iter()
@@ -37,7 +37,7 @@ impl<M: Module> Writer<'_, M> {
 
         self.builder.switch_to_block(start);
         let (current, current_class) = (self.builder.use_var(cell), self.builder.use_var(class));
-        let capacity = self.capacity(current_class);
+        let capacity = self.fields(current_class, scanned);
         let size = self.ins().ishl_imm_u(capacity, 3);
         let last = self.ins().iadd(current, size);
         self.builder.def_var(cursor, last);
@@ -66,7 +66,9 @@ impl<M: Module> Writer<'_, M> {
         let before = self.ins().iadd_imm_s(position, -8);
         self.builder.def_var(cursor, before);
         let has_more = self.ins().icmp(IntCC::NotEqual, before, current);
-        self.leave_if(has_more, scan);
+        self.ins().brif(has_more, scan, &[], scanned, &[]);
+
+        self.builder.switch_to_block(scanned);
         let (machine, index) = (self.ins().get_pinned_reg(I64), self.ins().ishl_imm_u(current_class, 3));
         let list = self.ins().iadd(machine, index);
         let head = self.load(list, offset::FREE);
@@ -85,15 +87,19 @@ impl<M: Module> Writer<'_, M> {
         self.ins().return_(&[]);
     }
 
-    /// As [`cac_runtime::layout::capacity`].
-    fn capacity(&mut self, class: Value) -> Value {
+    /// As [`cac_runtime::layout::capacity`]. For the class of a big number, it leaves for `none`.
+    fn fields(&mut self, class: Value, none: Block) -> Value {
         let (large, done) = (self.cold_block(), self.block_of(I64));
         let is_exact = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, class, EXACT_CLASSES as i64);
         self.ins().brif(is_exact, done, &[class.into()], large, &[]);
         self.builder.switch_to_block(large);
-        let smallest = self.word(cac_runtime::layout::capacity(EXACT_CLASSES) as u64);
-        let doublings = self.ins().iadd_imm_s(class, -(EXACT_CLASSES as i64));
-        let capacity = self.ins().ishl(smallest, doublings);
+        let has_fields = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, class, FIRST_BIG_CLASS as i64);
+        self.leave_unless(has_fields, none);
+        let steps = self.ins().iadd_imm_s(class, -(EXACT_CLASSES as i64));
+        let (doublings, quarters) = (self.ins().ushr_imm_u(steps, 2), self.ins().band_imm_u(steps, 3));
+        let extra = self.ins().imul_imm_u(quarters, EXACT_CLASSES as i64 / 4);
+        let undoubled = self.ins().iadd_imm_u(extra, EXACT_CLASSES as i64);
+        let capacity = self.ins().ishl(undoubled, doublings);
         self.merge(done, capacity)
     }
 }

@@ -69,9 +69,18 @@ pub fn write<M: Module>(
             Column::Argument { .. } => context = Context::Add(Atom::Var(var)),
         }
     }
-    let (conditions, labels) = (FxHashMap::default(), FxHashMap::default());
-    let mut body =
-        Body { writer, instance: group[0].0, function: &function, group, pending, values, conditions, labels };
+    let (conditions, labels, wrapping) = Default::default();
+    let mut body = Body {
+        writer,
+        instance: group[0].0,
+        function: &function,
+        group,
+        pending,
+        values,
+        conditions,
+        labels,
+        wrapping,
+    };
     for (binding, (var, op, args)) in operations.into_iter().enumerate() {
         let Some(value) = body.operation(var, op, &args) else { continue };
         body.values.insert(var, value);

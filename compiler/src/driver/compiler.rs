@@ -101,6 +101,7 @@ impl Compiler {
             }
             Step::Word(_) | Step::Variable(_) | Step::Environment | Step::Deopt | Step::Make(..) => step,
             Step::Successors(_) | Step::Wrap(..) | Step::Save | Step::Load(_) | Step::Host | Step::Instance => step,
+            Step::Numeral(_) | Step::Pack(_) => step,
         };
         Some(library.bytecode.get((id.0 - first) as usize)?.iter().map(renumber).collect())
     }

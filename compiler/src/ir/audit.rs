@@ -44,10 +44,11 @@ macro_rules! rewrites {
 
 rewrites! {
     "arithmetic": Polynomial;
+    "primitives": DirectArithmetic DirectArray;
     "simplify": KnownCase DeadArm CountOnWhole AllArmsDeopt InlineHandler DeadHandler DirectJump ReturnedBlock
         KnownClosure PartialApplication FoldLookup FoldEqual EqualToCase CancelSuccessors FoldArithmetic Share
         CallToLookup Inline UnfoldRecursion Specialise;
-    "sink": Sink SinkCopies Outline Nest;
+    "sink": Sink SinkCopies Outline Nest DelayWrite HoldRead;
     "thread": CaseOfCase EnterJoin SingleExit;
     "accelerate": Leap SingleLeap ClosedForm Comparison EqualityTest;
     "iterate": CountUpwards;
@@ -59,7 +60,7 @@ rewrites! {
     "flatten": Flatten;
     "borrow": Borrow;
     "count": Dismantle Reuse DiscardToken ConsumingTail KeepFrame;
-    "codegen": MergedLoop TableLoop SwitchTable Select;
+    "codegen": MergedLoop TableLoop SwitchTable Select Wrapping;
 }
 
 impl Default for Audit {

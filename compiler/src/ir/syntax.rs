@@ -4,6 +4,7 @@
 //! an *unknown* value, such as a stuck term. A cell or a successor can hold it. Every other operation on it is unknown,
 //! and so is a [`Case`] on it, even one with a single arm. A pass may make a result less known, and never more.
 
+use cac_runtime::layout::array::Constructors;
 use cac_runtime::layout::{self, Tag};
 use cac_runtime::program::BytecodeId;
 use std::collections::BTreeSet;
@@ -147,10 +148,22 @@ pub enum Op {
     /// The same, where the result is known to be positive.
     Excess,
     Multiply,
-    /// By at least 2.
-    Divide(u64),
+    Binary(Binary),
     Minimum,
     Less,
+    /// An array of so many copies of a default. It needs the number.
+    NewArray(Constructors),
+    /// The constructor of arrays. It needs the cells of its list, and in speculative code it is a flat array.
+    Pack(Constructors),
+    /// Any value, in a form that a [`Case`] can take apart.
+    Unpack,
+    /// It may be false of any value, and is true only of an array whose list is not stuck.
+    IsFlat(Constructors),
+    /// These three need an array and a position. In general code, the one must be flat and the other closed.
+    Length,
+    Get,
+    /// Once references are counted, it consumes the array and the element. It writes in place unless the array is shared.
+    Set,
     /// Takes a reference.
     Retain,
     /// Gives one up.
@@ -165,6 +178,19 @@ pub enum Op {
     Reuse(Option<Tag>),
     /// Frees a token with this many fields.
     Discard(usize),
+}
+
+/// An operation of two closed numerals, as the [`layout::Service`] of the same name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Quotient,
+    Remainder,
+    Power,
+    And,
+    Or,
+    Xor,
+    ShiftLeft,
+    ShiftRight,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

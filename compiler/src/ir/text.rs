@@ -82,7 +82,10 @@ impl Printer<'_> {
             Op::Enters(id) => format!("enters {}", self.unit[id].name),
             Op::Successors(count) => return format!("{} + {count}", self.list(args)),
             Op::Predecessor(count) => return format!("{} - {count}", self.list(args)),
-            Op::Divide(divisor) => return format!("{} / {divisor}", self.list(args)),
+            Op::Binary(operation) => format!("{operation:?}").to_lowercase(),
+            Op::NewArray(array) => format!("new {}", self.tag(array.wrapper)),
+            Op::Pack(array) => format!("pack {}", self.tag(array.wrapper)),
+            Op::IsFlat(array) => format!("is flat {}", self.tag(array.wrapper)),
             Op::Lookup(table) => format!("table {table}"),
             Op::Dismantle { .. } => {
                 let kept: Vec<Atom> = args.iter().map(|atom| atom.var().map_or(Atom::ABSENT, Atom::Var)).collect();

@@ -107,6 +107,8 @@ pub struct Optimised {
     pub size: usize,
     /// It calls itself directly.
     pub recursive: bool,
+    /// It may write to an array. No result depends on this.
+    pub writes: bool,
     /// The table that can stand for a call.
     pub table: Option<u32>,
 }
@@ -153,7 +155,7 @@ impl Mode {
 impl Optimised {
     pub fn new(id: FnId, function: Function) -> Optimised {
         let (size, recursive) = (function.body.size(), function.body.has_op(|op| op == Op::Call(id)));
-        Optimised { function, size, recursive, table: None }
+        Optimised { function, size, recursive, writes: false, table: None }
     }
 }
 

@@ -150,11 +150,12 @@ impl Verifier<'_> {
             Op::Call(function) => count == unit[function].params.len(),
             Op::Apply | Op::Invoke => (2..=MAX_ARITY + 1).contains(&count),
             Op::Lookup(table) => count == unit.tables[table as usize].axes.len(),
-            Op::Bytecode => count == 3,
+            Op::Bytecode | Op::Set => count == 3,
             Op::Equal | Op::Mentions | Op::Normalise | Op::Less | Op::Minimum => count == 2,
             Op::Add | Op::Subtract | Op::Excess | Op::Multiply => count == 2,
             Op::Successors(by) | Op::Predecessor(by) => count == 1 && by <= MAX_SMALL,
-            Op::Divide(by) => count == 1 && (2..=MAX_SMALL).contains(&by),
+            Op::Binary(_) | Op::NewArray(_) | Op::Pack(_) | Op::Get => count == 2,
+            Op::Unpack | Op::IsFlat(_) | Op::Length => count == 1,
             Op::Dismantle { .. } | Op::Reuse(_) => count > 1,
             Op::Copy | Op::Arity | Op::Enters(_) | Op::Fresh | Op::IsData | Op::Count | Op::Base | Op::IsClosed => {
                 count == 1
@@ -166,7 +167,7 @@ impl Verifier<'_> {
             Op::Closure(function) | Op::Call(function) => unit[function].mode == self.mode,
             Op::Enters(_) | Op::Lookup(_) | Op::IsData => self.mode == Mode::Speculative,
             Op::Stuck(_) | Op::Fresh | Op::Mentions | Op::Normalise => self.mode == Mode::General,
-            Op::Count | Op::Base | Op::IsClosed => self.mode == Mode::General,
+            Op::Count | Op::Base | Op::IsClosed | Op::IsFlat(_) => self.mode == Mode::General,
             Op::Retain | Op::Release | Op::Dismantle { .. } | Op::Reuse(_) | Op::Discard(_) => {
                 self.stage == Stage::Counted
             }

@@ -34,26 +34,11 @@ const INTERPOLATION: [[i128; SAMPLES]; SAMPLES] = [[6, 0, 0, 0], [-11, 18, -9, 2
 const FUEL: u32 = 200;
 
 impl Lowering<'_, '_> {
-    /// The body of a symbol: its polynomial where it has one, and `rules` for all that this leaves.
-    pub fn with_arithmetic(
-        &mut self,
-        symbol: SymbolId,
-        args: &[Atom],
-        rules: impl FnOnce(&mut Lowering) -> Result<Block, Stop>,
-    ) -> Result<Block, Stop> {
-        let Some(polynomial) = recognise(self.lowerer, symbol)? else { return rules(self) };
+    /// The value of a symbol on closed numerals, if it is a polynomial.
+    pub fn polynomial(&mut self, symbol: SymbolId, args: &[Atom]) -> Result<Option<Block>, Stop> {
+        let Some(polynomial) = recognise(self.lowerer, symbol)? else { return Ok(None) };
         self.lowerer.unit.audit.fire(Rewrite::Polynomial);
-        let mut block = evaluate(self, &polynomial, args);
-        if self.mode == Mode::General {
-            let label = self.vars.fresh(Rep::Word);
-            for &argument in args.iter().rev() {
-                let mut lets = Vec::new();
-                let closed = self.vars.bind(&mut lets, Rep::Word, Op::IsClosed, [argument]);
-                block = Block::new(lets, End::branch(closed, block, End::Jump(label, Vec::new())));
-            }
-            block = End::join(label, Vec::new(), rules(self)?, block).into();
-        }
-        Ok(block)
+        Ok(Some(evaluate(self, &polynomial, args)))
     }
 }
 

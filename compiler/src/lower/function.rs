@@ -20,9 +20,7 @@ impl Source for Lowerer<'_> {
         let (key, mode, result, args) = (declared.key.clone(), declared.mode, declared.result, atoms(&params));
         let mut lowering = Lowering { lowerer: self, mode, vars, scope: Vec::new(), under_binder: false, budget: 0 };
         let body = match key {
-            Key::Symbol(symbol, reps) => {
-                lowering.with_arithmetic(symbol, &args, |lowering| lowering.rules(symbol, &reps, &args, result))?
-            }
+            Key::Symbol(symbol, reps) => lowering.symbol(symbol, &reps, &args, result)?,
             Key::Term(number) => {
                 let (term, captures) = lowering.lowerer.terms.lifted[number as usize].clone();
                 lowering.lifted(&term, &captures, &args)?

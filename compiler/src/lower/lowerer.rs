@@ -4,7 +4,7 @@ use super::polynomial::Polynomial;
 use crate::ir::{Atom, FnId, Key, Mode, Pool, Rep, Unit, Vars};
 use crate::representation::Representation;
 use cac_kernel::Term;
-use cac_runtime::catalog::{Role, SymbolId};
+use cac_runtime::catalog::{Role, SortId, SymbolId};
 use cac_runtime::layout::Tag;
 use cac_runtime::program::{BytecodeId, Head, Step};
 use cac_schema::Signature;
@@ -29,6 +29,8 @@ pub struct Terms {
     pub(super) lifted: Vec<(Term, Vec<Capture>)>,
     pub(super) functions: FxHashMap<(Term, Vec<Capture>, Mode), FnId>,
     pub(super) polynomials: FxHashMap<SymbolId, Option<Rc<Polynomial>>>,
+    /// For a sort of arrays, the first symbol that has not been looked at, and whether one before it is a primitive on them.
+    pub(super) arrays: FxHashMap<SortId, (u32, bool)>,
     /// How many specialised functions each symbol has.
     instances: FxHashMap<SymbolId, usize>,
     constants: FxHashMap<(Term, Mode), BytecodeId>,

@@ -5,6 +5,7 @@ mod closures;
 mod function;
 mod lowerer;
 mod polynomial;
+mod primitives;
 mod rules;
 mod term;
 

@@ -3,7 +3,7 @@
 use super::lowerer::{Binding, Lowering};
 use crate::ir::{Arm, Atom, Block, Case, End, Key, Let, Mode, Op, Rep, Test, Var};
 use crate::matching::{Guard, Node, NodeId, Path, Patterns, Place, STUCK, Shape, Tree};
-use cac_runtime::catalog::{SortId, SymbolId, Type};
+use cac_runtime::catalog::{Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
 use cac_runtime::program::Head;
@@ -153,7 +153,11 @@ impl Walk<'_, '_, '_> {
                 End::Case(Case { subject, arms })
             }
             Node::Switch { place, arms, default } => {
-                let subject = self.value(*place, &mut lets);
+                let mut subject = self.value(*place, &mut lets);
+                if arms.iter().any(|arm| self.is_array(arm.0)) {
+                    let rep = self.lowering.vars.rep(subject);
+                    subject = self.lowering.vars.bind(&mut lets, rep, Op::Unpack, [subject]);
+                }
                 let (abstractions, shapes): (Vec<_>, Vec<_>) = arms.iter().partition(|arm| arm.0 == Shape::Abstraction);
                 if !abstractions.is_empty() && self.lowering.mode == Mode::Speculative {
                     return Ok(End::Deopt.into());
@@ -183,6 +187,17 @@ impl Walk<'_, '_, '_> {
             }
         };
         Ok(Block::new(lets, end))
+    }
+
+    /// Whether a value of this shape may be a flat array.
+    fn is_array(&self, shape: Shape) -> bool {
+        let signature = self.lowering.lowerer.signature;
+        let sort = match shape {
+            Shape::Symbol(symbol) if let Role::Constructor(sort) = signature[symbol].role => sort,
+            Shape::Other(sort, _) => sort,
+            _ => return false,
+        };
+        signature.environment().array(sort).is_some()
     }
 
     fn arm(&mut self, place: Place, shape: Shape, node: NodeId) -> Result<Arm, Stop> {

@@ -197,7 +197,8 @@ impl Lowering<'_, '_> {
             operands.push(self.term(argument, rep, lets)?);
         }
         if declared.is_constructor() {
-            return Ok((Op::Make(self.lowerer.repr.tag(Head::Symbol(symbol))), Rep::Pointer, operands));
+            let cell = Op::Make(self.lowerer.repr.tag(Head::Symbol(symbol)));
+            return Ok((self.lowerer.flat_array(symbol)?.map_or(cell, Op::Pack), Rep::Pointer, operands));
         }
         let function = self.lowerer.instance(symbol, reps, self.mode);
         Ok((Op::Call(function), self.lowerer.unit[function].result, operands))

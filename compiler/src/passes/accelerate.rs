@@ -10,7 +10,7 @@
 
 use super::context::Context;
 use crate::ir::{
-    Arm, Atom, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Test, Var, Vars, rename,
+    Arm, Atom, Binary, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Test, Var, Vars, rename,
 };
 use rustc_hash::FxHashMap;
 
@@ -198,13 +198,12 @@ impl Search<'_, '_> {
         for (&param, step) in self.params.iter().zip(&stride.steps) {
             if let Step::Shrinks { by, floor } = *step {
                 let mut own = param.into();
-                let needed = [
-                    (Op::Count, self.mode == Mode::General),
-                    (Op::Predecessor(floor - by), floor > by),
-                    (Op::Divide(by), by > 1),
-                ];
+                let needed = [(Op::Count, self.mode == Mode::General), (Op::Predecessor(floor - by), floor > by)];
                 for (op, _) in needed.into_iter().filter(|step| step.1) {
                     own = self.bind(&mut lets, op, [own]);
+                }
+                if by > 1 {
+                    own = self.bind(&mut lets, Op::Binary(Binary::Quotient), [own, Atom::numeral(by)]);
                 }
                 count = Some(count.map_or(own, |other| self.bind(&mut lets, Op::Minimum, [other, own])));
             }

@@ -5,7 +5,7 @@
 //! map(f, cons(x, l)) => cons(f x, map(f, l))     borrows f, and owns the list: it can reuse the cells
 //! ```
 //!
-//! Any choice is correct. A parameter is owned if its cell can be reused, if it is stored, or if a tail call would
+//! Any choice is correct. A parameter is owned if its cell can be reused or written to, if it is stored, or if a tail call would
 //! otherwise have to release it afterwards. One that the recursion walks down stays borrowed though a base case
 //! returns it, since that costs one count in place of one for each level.
 
@@ -133,6 +133,10 @@ impl Scan<'_> {
                 }
             }
             Op::Apply | Op::Invoke => self.store(&args[1..]),
+            Op::Set => {
+                self.store(&args[2..]);
+                self.demands.extend(self.param(args[0]).map(|at| (self.index, at, true)));
+            }
             Op::Call(callee) => {
                 let member = self.members.get(&callee).copied();
                 let settled = self.unit[callee].convention.as_ref().map(|convention| &convention.borrowed);

@@ -14,12 +14,12 @@ pub struct Context<'a> {
     pub source: &'a mut dyn Source,
     optimise: Optimise,
     /// The rewrites of the last pass, as bits.
-    fired: u64,
+    fired: u128,
     /// The last pass has changed the function.
     changed: bool,
 }
 
-const _: () = assert!(Rewrite::ALL.len() <= 64);
+const _: () = assert!(Rewrite::ALL.len() <= 128);
 
 impl<'a> Context<'a> {
     pub fn new(source: &'a mut dyn Source, id: FnId, optimise: Optimise) -> Context<'a> {

@@ -10,6 +10,7 @@ mod conventions;
 mod count;
 mod facts;
 mod flatten;
+mod fold;
 mod inline;
 mod iterate;
 mod peel;
@@ -20,6 +21,7 @@ mod sink;
 mod tabulate;
 mod tails;
 mod thread;
+mod writes;
 
 pub use conventions::{convention, counted, entry};
 pub use pipeline::optimised;

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use super::simplify::Unfold;
-use super::{accelerate, constants, inline, iterate, peel, predict, simplify, sink, tabulate, thread};
+use super::{accelerate, constants, inline, iterate, peel, predict, simplify, sink, tabulate, thread, writes};
 use crate::ir::{FnId, Function, Key, Optimised, Rewrite, Source, Stage, State};
 use crate::options::{Pass, PurePass};
 use cac_runtime::control::Stop;
@@ -71,7 +71,8 @@ fn optimise(context: &mut Context, state: &State) -> Result<Optimised, Stop> {
         Some(order) => order.into_iter().try_fold(function, |function, pass| apply(context, pass, function))?,
         None => in_usual_order(context, function)?,
     };
-    Ok(Optimised { table: tabulate::run(context, &function), ..Optimised::new(id, function) })
+    let writes = writes::has_write(context.unit(), &function.body);
+    Ok(Optimised { writes, table: tabulate::run(context, &function), ..Optimised::new(id, function) })
 }
 
 fn in_usual_order(context: &mut Context, function: Function) -> Result<Function, Stop> {

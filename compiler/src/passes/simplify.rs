@@ -10,6 +10,7 @@
 
 use super::context::Context;
 use super::facts::{Fact, Facts};
+use super::fold::fold;
 use super::inline::Site;
 use crate::ir::{
     Arm, Atom, Block, Case, End, Expr, FnId, Function, Join, Key, Let, Mode, Op, Optimised, Rep, Rewrite, Test, Var,
@@ -413,26 +414,4 @@ impl Simplifier<'_, '_> {
 /// The tests that an `else` arm has failed, unless they are too many to be worth keeping.
 fn failed_tests(arms: &[Arm]) -> impl Iterator<Item = Test> {
     arms.iter().take(8).map(|arm| arm.test)
-}
-
-/// The result of an operation on numerals, where it is plain. No operand that might be stuck is dropped.
-fn fold(op: Op, args: &[Atom], mode: Mode) -> Option<Atom> {
-    let [a, b] = [0, 1].map(|position| args.get(position).and_then(|arg| arg.as_numeral()));
-    let number = match op {
-        Op::Successors(0) | Op::Predecessor(0) => return Some(args[0]),
-        Op::Add | Op::Subtract if b == Some(0) && mode == Mode::General => return Some(args[0]),
-        Op::Successors(count) => a?.checked_add(count)?,
-        Op::Predecessor(count) => a?.checked_sub(count)?,
-        Op::Divide(divisor) => a? / divisor,
-        Op::Count => a?,
-        Op::Base => a.map(|_| 0)?,
-        Op::IsClosed => a.map(|_| 1)?,
-        Op::Add => a?.checked_add(b?)?,
-        Op::Subtract | Op::Excess => a?.checked_sub(b?)?,
-        Op::Multiply => a?.checked_mul(b?)?,
-        Op::Minimum => a?.min(b?),
-        Op::Less => (a? < b?).into(),
-        _ => return None,
-    };
-    (number <= MAX_SMALL).then(|| Atom::numeral(number))
 }

@@ -9,6 +9,7 @@
 //! ```
 
 use super::context::Context;
+use super::writes;
 use crate::ir::{Block, End, Expr, Function, Let, Op, Optimised, Rewrite, Stage, State, Var, Vars, atoms, renumber};
 use cac_runtime::control::Stop;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -26,7 +27,8 @@ const LEAST_ALLOWANCE: usize = 200;
 
 pub fn run(context: &mut Context, mut function: Function) -> Result<Function, Stop> {
     let allowance = LEAST_ALLOWANCE + function.body.size();
-    Sinker { context, vars: &function.vars, allowance }.block(&mut function.body)?;
+    let has_write = writes::has_write(context.unit(), &function.body);
+    Sinker { context, vars: &function.vars, allowance, has_write }.block(&mut function.body)?;
     Ok(if context.has_fired(Rewrite::SinkCopies) { renumber(function) } else { function })
 }
 
@@ -35,21 +37,36 @@ struct Sinker<'a, 's> {
     vars: &'a Vars,
     /// How much more may be copied. Copies of copies could otherwise be exponential.
     allowance: usize,
+    /// The function writes to an array.
+    has_write: bool,
 }
 
 impl Sinker<'_, '_> {
     fn block(&mut self, block: &mut Block) -> Result<(), Stop> {
-        nest(self.context, block);
+        if self.has_write {
+            writes::delay(self.context, block);
+        }
+        nest(self.context, block, self.has_write);
+        // What the staying writes are given. A read of it stays too.
+        let mut written: FxHashSet<Var> = FxHashSet::default();
         let mut needed: FxHashSet<Var> = block.end.operands().collect();
         let mut staying: Vec<Let> = Vec::new();
         // The bindings for each branch, last first.
         let mut moved: Vec<Vec<Let>> = block.end.blocks().map(|_| Vec::new()).collect();
         while let Some(mut binding) = block.lets.pop() {
             let copies = block.end.blocks().filter(|branch| branch.free.contains(&binding.var)).count();
-            if needed.contains(&binding.var)
+            let is_held = writes::read_by(&binding).is_some_and(|array| written.contains(&array));
+            if is_held && !needed.contains(&binding.var) {
+                self.context.fire(Rewrite::HoldRead);
+            }
+            if is_held
+                || needed.contains(&binding.var)
                 || copies > 1 && !(self.allowance > 0 && self.pays_to_copy(&binding, copies, &block.end))
             {
                 needed.extend(binding.expr.uses());
+                if self.has_write && writes::may_write(self.context.unit(), self.context.id, &binding) {
+                    written.extend(binding.expr.uses());
+                }
                 staying.push(binding);
                 continue;
             }
@@ -104,7 +121,9 @@ impl Sinker<'_, '_> {
             let id = context.unit_mut().outline(parent, reps, self.vars.rep(binding.var));
             let function = renumber(Function { params, vars: self.vars.clone(), body });
             let function = context.admit(id, "sink", Stage::Pure, function)?;
-            context.unit_mut()[id].state = State::Optimised(Rc::new(Optimised::new(id, function)));
+            let writes = writes::has_write(context.unit(), &function.body);
+            context.unit_mut()[id].state =
+                State::Optimised(Rc::new(Optimised { writes, ..Optimised::new(id, function) }));
             binding.expr = Expr::Op(Op::Call(id), args);
         }
         Ok(())
@@ -112,7 +131,8 @@ impl Sinker<'_, '_> {
 }
 
 /// Moves each binding that only one inner block needs into that block, whose size then tells what a copy costs.
-fn nest(context: &mut Context, block: &mut Block) {
+/// Beside a write, the reads of arrays stay.
+fn nest(context: &mut Context, block: &mut Block, has_write: bool) {
     if block.lets.len() > LONGEST_NESTED || block.inner_mut().next().is_none() {
         return;
     }
@@ -123,6 +143,7 @@ fn nest(context: &mut Context, block: &mut Block) {
     while let Some(binding) = block.lets.pop() {
         let host =
             users.get(&binding.var).copied().flatten().filter(|&user| matches!(staying[user].0.expr, Expr::Block(_)));
+        let host = host.filter(|_| !has_write || writes::read_by(&binding).is_none());
         let user = host.unwrap_or(staying.len());
         for var in binding.expr.uses() {
             users.entry(var).and_modify(|only| *only = only.filter(|&other| other == user)).or_insert(Some(user));

@@ -3,7 +3,7 @@
 mod recovery;
 
 use crate::control::{Control, Stop};
-use crate::layout::{self, CLASSES, STICKY, Tag};
+use crate::layout::{self, CLASSES, LARGEST_CELL, MAX_SMALL, STICKY, Tag};
 use crate::os::Mapping;
 use crate::value::Value;
 use recovery::Journal;
@@ -32,7 +32,7 @@ pub(crate) struct Heap {
     segments: RefCell<Vec<Segment>>,
     size: Cell<usize>,
     dying: RefCell<Vec<Value>>,
-    control: Arc<Control>,
+    pub control: Arc<Control>,
 }
 
 struct Segment {
@@ -62,18 +62,57 @@ impl Heap {
         if fields.is_empty() {
             return Ok(Value(tag.atom()));
         }
-        let class = layout::class_of(fields.len());
+        self.make_with(tag, fields.len(), |own| own.copy_from_slice(fields))
+    }
+
+    /// A cell of so many fields, each of which `fill` must write.
+    #[inline]
+    pub fn make_with(&self, tag: Tag, fields: usize, fill: impl FnOnce(&mut [Value])) -> Result<Value, Stop> {
+        if fields > LARGEST_CELL {
+            return Err(Stop::Memory);
+        }
+        let class = layout::class_of(fields);
+        let cell = self.allocate(tag, class)?;
+        // SAFETY: the cell was free, so nothing else refers to its `capacity` words.
+        let words = unsafe { std::slice::from_raw_parts_mut((cell.0 as *mut Value).add(1), layout::capacity(class)) };
+        let (used, padding) = words.split_at_mut(fields);
+        fill(used);
+        padding.fill(Value::UNIT);
+        Ok(cell)
+    }
+
+    /// The numeral of so many limbs, each of which `fill` must write. They may end in zeros.
+    #[inline]
+    pub fn make_number(&self, length: usize, fill: impl FnOnce(&mut [u64]) -> Result<(), Stop>) -> Result<Value, Stop> {
+        if length > LARGEST_CELL {
+            return Err(Stop::Memory);
+        }
+        let class = layout::big_class_of(length);
+        let cell = self.allocate(Tag::BIG, class)?;
+        // SAFETY: the cell was free, so nothing else refers to it, and its class has room for the count and the limbs.
+        let words = unsafe { std::slice::from_raw_parts_mut((cell.0 as *mut u64).add(1), 1 + length) };
+        let outcome = fill(&mut words[1..]);
+        let small = match words[1..].iter().rposition(|&limb| limb != 0) {
+            _ if outcome.is_err() => 0,
+            None => 0,
+            Some(0) if words[1] <= MAX_SMALL => words[1],
+            Some(last) => {
+                words[0] = last as u64 + 1;
+                return Ok(cell);
+            }
+        };
+        self.push_free(cell, class);
+        outcome.map(|()| Value::small(small))
+    }
+
+    #[inline]
+    fn allocate(&self, tag: Tag, class: usize) -> Result<Value, Stop> {
         let cell = match self.free[class].get() {
             Value::NONE => self.refill(class)?,
             head => head,
         };
         self.free[class].set(Value(cell.header()));
-        cell.set_header(layout::header(tag, fields.len()));
-        // SAFETY: the cell was free, so nothing else refers to its `capacity` words.
-        let words = unsafe { std::slice::from_raw_parts_mut((cell.0 as *mut Value).add(1), layout::capacity(class)) };
-        let (used, padding) = words.split_at_mut(fields.len());
-        used.copy_from_slice(fields);
-        padding.fill(Value::UNIT);
+        cell.set_header(layout::header_of_class(tag, class));
         Ok(cell)
     }
 

@@ -9,7 +9,7 @@ use crate::image::Callee;
 use crate::image::loaded::Loaded;
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
-use crate::natural::Natural;
+use crate::numerals::Natural;
 use crate::program::{Entry, Head};
 use crate::quote::{FreeVariables, Reader};
 use crate::value::Value;
@@ -96,7 +96,7 @@ impl Evaluator<'_> {
     pub fn numeral(self, sort: SortId, number: &Natural) -> Result<Operand, Abort> {
         let heap = &self.job.machine.heap;
         if self.program.image.sorts[sort.0 as usize].in_words {
-            let value = heap.numeral(number)?;
+            let value = heap.numeral(number.limbs())?;
             return Ok((value, !value.is_cell()));
         }
         let numeral = self.program.sort_profile(sort).numeral.expect("the sort has numerals");

@@ -75,6 +75,13 @@ impl Context {
         };
         self.produce(Solver::new(&self.program).resolve(&ty)?, |evaluator| match value.tag() {
             Some(Tag::SUCCESSORS) => Ok((evaluator.job.machine.heap.subtract(value, Value::small(1))?, false)),
+            Some(Tag::ARRAY) => {
+                let heap = &evaluator.job.machine.heap;
+                let cells = heap.unpack(value)?;
+                let argument = cells.fields()[field].retain();
+                heap.release(cells);
+                Ok((argument, typed.plain))
+            }
             _ => Ok((value.fields()[field].retain(), typed.plain)),
         })
     }
@@ -102,7 +109,7 @@ impl Context {
     fn shape(&self, value: Value, ty: &Type) -> Result<Shape, Stop> {
         let sort = if let Type::Sort(sort, _) = ty { Some(*sort) } else { None };
         let numeral = sort.and_then(|sort| self.program.sort_profile(sort).numeral);
-        let symbol = |value: Value| match self.program.head(value.tag()?)? {
+        let symbol = |value: Value| match self.program.head(value.constructor()?)? {
             Head::Symbol(symbol) => Some(symbol),
             _ => None,
         };

@@ -8,7 +8,7 @@ use super::types::{self, LARGEST_TYPE, Solver};
 use super::{Error, Typed};
 use crate::catalog::{Associativity, Catalog, Fixity, SortId, SymbolId, Type};
 use crate::image::loaded::Loaded;
-use crate::natural::Natural;
+use crate::numerals::Natural;
 use crate::stack;
 use std::collections::HashMap;
 

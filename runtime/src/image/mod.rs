@@ -131,5 +131,5 @@ coded!(enum Head { 0 Sort(sort), 1 Symbol(symbol), 2 Axiom(axiom) });
 coded!(enum Step {
     0 Word(word), 1 Descriptor(link), 2 Variable(index), 3 Environment, 4 Constant(id), 5 Try { speculative, general },
     6 Deopt, 7 Make(tag, fields), 8 Successors(count), 9 Wrap(tag, count), 10 Call(entry), 11 Save, 12 Load(number),
-    13 Bytecode(id), 14 Host, 15 Instance
+    13 Bytecode(id), 14 Host, 15 Instance, 16 Numeral(digits), 17 Pack(word)
 });

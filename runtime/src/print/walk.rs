@@ -9,7 +9,7 @@ use super::{Spelling, Style};
 use crate::catalog::{Catalog, GlobalId, SortId, SymbolId, Type};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
-use crate::natural::Natural;
+use crate::numerals::Natural;
 use crate::stack;
 use std::collections::HashSet;
 use std::io::Write;

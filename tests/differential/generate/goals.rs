@@ -21,7 +21,8 @@ impl Generator {
         }
         let (mut goals, callable) = (Vec::new(), self.callable.clone());
         let latest = &callable[callable.len().saturating_sub(3)..];
-        for profile in latest.iter().chain(latest).chain(latest.last()) {
+        let featured = self.featured.clone();
+        for profile in latest.iter().chain(latest).chain(latest.last()).chain(&featured) {
             goals.push(self.scoped(|this| this.use_with_values(profile)));
         }
         if self.features.open {
@@ -30,7 +31,7 @@ impl Generator {
                 self.globals.push(format!("axiom {text} : {}", self.type_text(&ty)));
                 self.scope.push(Typed { text, ty });
             }
-            for profile in latest.iter().chain(latest.last()) {
+            for profile in latest.iter().chain(latest.last()).chain(&featured) {
                 let domains: Vec<Ty> = (0..self.rng.usize(..3)).map(|_| self.ty()).collect();
                 goals.push(self.abstraction(&domains, |this| this.use_with_values(profile)));
             }

@@ -4,6 +4,7 @@
 //! call or stands in parentheses, which is all that the shrinker knows of the syntax.
 
 mod arithmetic;
+mod arrays;
 mod digits;
 mod goals;
 mod idioms;
@@ -86,6 +87,8 @@ struct Generator {
     palette: Vec<Ty>,
     /// The symbols and definitions that a term may call.
     callable: Vec<Profile>,
+    /// Those of them that get a goal, besides the latest.
+    featured: Vec<Profile>,
     functions: Vec<Function>,
     /// The `else` rules, by the position of their symbol and their own.
     fallbacks: Vec<(usize, usize)>,

@@ -41,16 +41,52 @@ const LONG_DIVISION: Operation = (
 );
 const QUOTIENT: Operation = ("over", "nnn", &["a, 0 = 0 | a, s(b) = long(a, within(s(b), a), a, s(b))"]);
 
-const FAMILIES: [&[Operation]; 4] = [
-    &[PREDECESSOR, DIFFERENCE],
-    &[ORDER, EQUALITY],
-    &[SUM, PRODUCT, POWER],
-    &[SUM, PRODUCT, ORDER, CHOICE, DIGIT, LONG_DIVISION, QUOTIENT],
+const REMAINDER: Operation = ("rest", "nnn", &["a, b = minus(a, times(over(a, b), b))"]);
+/// Only the low bits of its sum and its product count.
+const HASH: Operation = ("hash", "nnn", &["a, b = rest(plus(times(a, b), a), s(s(s(s(0)))))"]);
+const LEFT_SHIFT: Operation = (
+    "raise",
+    "nnn",
+    &["a, 0 = a | a, s(b) = times(raise(a, b), s(s(0)))", "a, 0 = a | a, s(b) = raise(times(s(s(0)), a), b)"],
+);
+const RIGHT_SHIFT: Operation = (
+    "lower",
+    "nnn",
+    &["a, 0 = a | a, s(b) = over(lower(a, b), s(s(0)))", "a, 0 = a | a, s(b) = lower(over(a, s(s(0))), b)"],
+);
+const DIGITS: Operation = (
+    "combine",
+    "nnnnn",
+    &["0, b, c, d = 0 | a, b, 0, 0 = 0 \
+       | s(a), b, s(c), d = plus(times(combine(a, b, over(s(c), s(s(0))), over(d, s(s(0)))), s(s(0))), \
+           rest(lower(b, plus(rest(s(c), s(s(0))), rest(d, s(s(0))))), s(s(0)))) \
+       | s(a), b, 0, s(d) = plus(times(combine(a, b, over(0, s(s(0))), over(s(d), s(s(0)))), s(s(0))), \
+           rest(lower(b, plus(rest(0, s(s(0))), rest(s(d), s(s(0))))), s(s(0))))"],
+);
+const BITWISE: Operation = (
+    "bitwise",
+    "nnn",
+    &[
+        "a, b = combine(plus(a, b), s(s(0)), a, b)",
+        "a, b = combine(plus(a, b), s(s(s(s(0)))), a, b)",
+        "a, b = combine(plus(a, b), s(s(s(s(s(s(0)))))), b, a)",
+    ],
+);
+
+const DIVISION: &[Operation] = &[SUM, PRODUCT, ORDER, CHOICE, DIGIT, LONG_DIVISION, QUOTIENT];
+const FAMILIES: [&[&[Operation]]; 7] = [
+    &[&[PREDECESSOR, DIFFERENCE]],
+    &[&[ORDER, EQUALITY]],
+    &[&[SUM, PRODUCT, POWER]],
+    &[DIVISION],
+    &[DIVISION, &[PREDECESSOR, DIFFERENCE, REMAINDER, HASH]],
+    &[DIVISION, &[LEFT_SHIFT, RIGHT_SHIFT]],
+    &[DIVISION, &[PREDECESSOR, DIFFERENCE, REMAINDER, RIGHT_SHIFT, DIGITS, BITWISE]],
 ];
 
 impl Generator {
     pub fn operations(&mut self) {
-        let family = self.pick(&FAMILIES);
+        let family = self.pick(&FAMILIES).concat();
         let slipped = self.rng.usize(..3 * family.len());
         for (position, &(name, types, forms)) in family.iter().enumerate() {
             let mut inputs: Vec<Ty> = types.chars().map(|letter| if letter == 'n' { NAT } else { BOOL }).collect();
@@ -64,7 +100,9 @@ impl Generator {
                     right => (right != "true").to_string(),
                 };
             }
-            self.declare(Function { profile: Profile::new(name, 0, inputs, output), rules, trusted: false });
+            let profile = Profile::new(name, 0, inputs, output);
+            self.featured.extend((position + 2 >= family.len()).then(|| profile.clone()));
+            self.declare(Function { profile, rules, trusted: false });
         }
     }
 

@@ -29,6 +29,9 @@ impl Generator {
             let rules = vec![Rule { left: vec![self.numeral(1)], right: self.numeral(2) }];
             self.declare(Function { profile: Profile::new(RARE, 0, [NAT], NAT), rules, trusted: false });
         }
+        if self.features.polymorphic && self.chance(20) {
+            self.arrays();
+        }
         if self.features.arithmetic {
             if self.chance(25) {
                 self.operations();

@@ -3,7 +3,7 @@
 #![allow(unsafe_code)]
 
 use super::audit::Call;
-use super::generate::Generated;
+use super::generate::{ARRAY, Generated};
 use super::value::{Kind, Value};
 use crate::check::Checked;
 use crate::counts::Counts;
@@ -31,15 +31,25 @@ struct Compiled {
 pub fn check(mut program: Generated, calls: &[Call], counts: &mut Counts) -> Checked<Generated> {
     let stopped = |stop: Stop| format!("machine code stopped\n{stop}");
     let mut goals = Vec::new();
-    for call in calls.iter().filter(|call| call.is_closed && !call.result.holds(&Value::is_function)) {
+    let is_open = |value: &Value| matches!(value, Value::Unknown) || matches!(value.kind(), Some(Kind::Big(_)));
+    let can_run =
+        |call: &&Call| call.is_closed || !call.sample.1.iter().chain([&call.result]).any(|it| it.holds(&is_open));
+    for call in calls.iter().filter(can_run).filter(|call| !call.result.holds(&Value::is_function)) {
         let (id, args) = &call.sample;
         let (entry, unit) = (passes::entry(&mut program, *id).map_err(stopped)?, &mut program.unit);
         let mut steps: Vec<Step> = args.iter().flat_map(|arg| build(unit, arg)).collect();
+        let (flat, ordinary) = (Step::Pack(ARRAY.word()), ARRAY.wrapper);
+        steps
+            .iter_mut()
+            .filter(|step| matches!(step, Step::Make(tag, _) if *tag == ordinary))
+            .for_each(|step| *step = flat);
         steps.push(Step::Call(entry));
-        if unit[*id].mode == Mode::Speculative {
-            steps = vec![Step::Try { speculative: unit.pool.add(steps), general: unit.pool.add(vec![GAVE_UP]) }];
-        }
         let expected = build(unit, &call.result);
+        if unit[*id].mode == Mode::Speculative {
+            // Outside the closed world it may give up. But where it goes on, as arithmetic that wraps does, it is right.
+            let general = unit.pool.add(if call.is_closed { vec![GAVE_UP] } else { expected.clone() });
+            steps = vec![Step::Try { speculative: unit.pool.add(steps), general }];
+        }
         goals.push((call, unit.pool.add(steps), unit.pool.add(expected)));
     }
     let applier = program.unit.derive(Key::Apply(1), Mode::General);
@@ -74,7 +84,7 @@ fn build(unit: &mut Unit, value: &Value) -> Vec<Step> {
         }
         (_, Some(Kind::Big(number))) => {
             let limbs = &[number as u64, (number >> 64) as u64][..if number >> 64 == 0 { 1 } else { 2 }];
-            (layout::digits(limbs).map(Step::Word).collect(), Step::Make(Tag::BIG, 2 * limbs.len() as u32))
+            (layout::digits(limbs).map(Step::Word).collect(), Step::Numeral(2 * limbs.len() as u32))
         }
         (_, Some(Kind::Closure(function))) => {
             let (held, [start, end]) = (parts(&fields[1..]), unit.closure_steps(function, fields.len() - 1));

@@ -3,7 +3,6 @@
 use super::interpreter::{Halt, Interpreter, Run};
 use super::value::{Kind, Value};
 use cac_compiler::ir::{Key, Linked};
-use cac_runtime::layout::Tag;
 use cac_runtime::program::{BytecodeId, Link, Step};
 
 impl Interpreter<'_> {
@@ -29,7 +28,7 @@ impl Interpreter<'_> {
                 Step::Make(tag, count) if tag.is_closure() => {
                     self.make(Kind::Closure(closures.pop().expect("a closure has a descriptor")), take(count))?
                 }
-                Step::Make(tag, count) if tag != Tag::BIG && count > 0 => self.make(Kind::Cell(tag), take(count))?,
+                Step::Make(tag, count) if count > 0 => self.make(Kind::Cell(tag), take(count))?,
                 Step::Call(entry) => {
                     let Linked::Code(instance) = linked(entry.code) else { return Err(Halt::Undecided) };
                     self.consume(instance, take(entry.arity))?

@@ -1,5 +1,6 @@
 //! Tests each pass alone: a reference interpreter runs every function before and after it.
 
+mod arrays;
 mod audit;
 mod cells;
 mod compiled;

@@ -2,7 +2,7 @@
 
 use super::interpreter::{Halt, Interpreter, Run, require};
 use super::value::{Kind, Value};
-use cac_compiler::ir::{Mode, Op};
+use cac_compiler::ir::{Binary, Mode, Op};
 
 impl Interpreter<'_> {
     pub fn arithmetic(&mut self, op: Op, args: &[Value]) -> Run {
@@ -29,7 +29,7 @@ impl Interpreter<'_> {
             Op::Base => (Some(0), base),
             Op::IsClosed => (Some(base.is_none().into()), None),
             Op::Multiply => (closed(0)?.checked_mul(closed(1)?), None),
-            Op::Divide(by) => (Some(closed(0)? / u128::from(by)), None),
+            Op::Binary(operation) => (binary(operation, closed(0)?, closed(1)?), None),
             Op::Minimum => (Some(closed(0)?.min(closed(1)?)), None),
             Op::Less => (Some((closed(0)? < closed(1)?).into()), None),
             _ => unreachable!("{op:?} is not arithmetic"),
@@ -43,5 +43,26 @@ impl Interpreter<'_> {
                 if count == 0 { Ok(base) } else { self.make(Kind::Successors(count), vec![base]) }
             }
         }
+    }
+}
+
+/// Absent if it is too large.
+fn binary(operation: Binary, a: u128, b: u128) -> Option<u128> {
+    let power = |base: u128| base.checked_pow(b.min(200) as u32);
+    match operation {
+        Binary::Quotient => Some(a.checked_div(b).unwrap_or(0)),
+        Binary::Remainder => Some(a.checked_rem(b).unwrap_or(a)),
+        Binary::Power => power(a),
+        Binary::And => Some(a & b),
+        Binary::Or => Some(a | b),
+        Binary::Xor => Some(a ^ b),
+        Binary::ShiftLeft => {
+            if a == 0 {
+                Some(0)
+            } else {
+                a.checked_mul(power(2)?)
+            }
+        }
+        Binary::ShiftRight => Some(power(2).map_or(0, |divisor| a / divisor)),
     }
 }

@@ -8,7 +8,7 @@
 //!     TailCall g 4 4 5
 //! ```
 
-use super::arithmetic::Primitive;
+use super::equations::Primitive;
 use super::matching::Trees;
 use super::rule::Stride;
 use super::value::Value;
@@ -103,7 +103,7 @@ pub enum Instruction {
         symbol: SymbolId,
         operands: u32,
     },
-    /// If a primitive of two small numerals is small, pushes that and skips the next instruction.
+    /// If a primitive of two operands is at hand, as a small numeral or an element, pushes it and skips the next instruction.
     Quick {
         primitive: u32,
         operands: u32,
@@ -112,6 +112,11 @@ pub enum Instruction {
     Arithmetic {
         primitive: u32,
         first: Slot,
+    },
+    /// Returns a primitive on an array, unless that or the numeral in `last` is stuck.
+    Array {
+        primitive: u32,
+        last: Slot,
     },
     Stride(u32),
     /// Its callee is a position in `Program::entries`.

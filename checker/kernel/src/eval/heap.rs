@@ -17,7 +17,7 @@ pub struct Heap {
 }
 
 pub const PENDING: Value = Value::atom(Tag::Pending, 0);
-pub const BUSY: Value = Value::atom(Tag::Busy, 0);
+pub const BUSY: Value = Value::atom(Tag::Pending, 1);
 
 impl Heap {
     /// With no parts, `head` is its own node.

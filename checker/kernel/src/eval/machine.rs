@@ -187,7 +187,7 @@ impl Evaluator<'_> {
                     let (left, right) = self.pair(operands, base);
                     let small = self.program.primitives[primitive as usize]
                         .small(self.heap.resolve(left), self.heap.resolve(right));
-                    let Some(value) = small else { continue };
+                    let Some(value) = small.or_else(|| self.peek(primitive, left, right)) else { continue };
                     at.label = here.wrapping_add(2);
                     value
                 }
@@ -211,12 +211,20 @@ impl Evaluator<'_> {
                 Instruction::Arithmetic { primitive, first } => {
                     // At zero the rules give the result at once, and may not need the other argument.
                     let inspected = if self.is_lazy() { Value::STAR } else { inspect!(first) };
-                    if self.heap.is_positive(inspected) {
+                    if self.heap.is_positive(inspected)
+                        || !self.is_lazy() && self.program.primitives[primitive as usize].is_strict()
+                    {
                         inspect!(first ^ 1);
                     }
                     let Some(value) = self.compute(primitive, self.stack[base], self.stack[base + 1])? else {
                         continue;
                     };
+                    give!(value)
+                }
+                Instruction::Array { primitive, last } => {
+                    inspect!(1);
+                    inspect!(last);
+                    let Some(value) = self.on_array(primitive, base)? else { continue };
                     give!(value)
                 }
                 _ => {
@@ -316,6 +324,7 @@ impl Evaluator<'_> {
             value = match self.heap.words[value.address()].tag() {
                 Tag::Symbol | Tag::Application => return Ok(value),
                 Tag::Delayed => self.open(value)?,
+                Tag::Table => self.first_cell(value),
                 _ => self.unfold(value)?,
             };
         }

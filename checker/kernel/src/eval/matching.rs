@@ -5,6 +5,7 @@
 //! each symbol has an allowance. Beyond it, the rules are indeed tried in turn, with no stride and no result shared.
 
 use super::code::{HALT, Instruction, Label, Operand, Slot};
+use super::equations::Operation;
 use super::lists::{List, Lists};
 use super::translate::{Block, Known, LARGEST};
 use super::value::{Tag, Value};
@@ -160,7 +161,12 @@ impl Evaluator<'_> {
         }
         if let Some(primitive) = self.primitive(symbol)? {
             let first = self.program.trees.demands.iter(rows[0].demands).next().map_or(0, |demand| demand.slot);
-            self.program.emit(Instruction::Arithmetic { primitive, first });
+            match self.program.primitives[primitive as usize].operation {
+                Operation::Make | Operation::Length | Operation::Get | Operation::Set if self.is_lazy() => {}
+                Operation::Make | Operation::Length => self.program.emit(Instruction::Array { primitive, last: 1 }),
+                Operation::Get | Operation::Set => self.program.emit(Instruction::Array { primitive, last: 2 }),
+                _ => self.program.emit(Instruction::Arithmetic { primitive, first }),
+            }
         }
         self.node(Matrix::new(symbol, &rows, declared.arity() as Slot))?;
         self.program.entries[callee] = label;

@@ -6,11 +6,14 @@
 //! made when it is first reached. `equal` and `quote` go under binders by applying closures to fresh variables.
 //!
 //! It tries rules in source order and evaluates whatever a pattern inspects. So where evaluating arguments first gives a
-//! normal form, it gives the same. It takes any term, well typed or not, and shares no code with the compiler.
+//! normal form, it gives the same. It takes any term, well typed or not. Of its code, the compiler uses only the table of
+//! `equations`.
 
 mod arithmetic;
+mod arrays;
 mod code;
 mod equal;
+mod equations;
 mod heap;
 mod interpreter;
 mod lists;
@@ -28,7 +31,7 @@ mod strictness;
 mod translate;
 mod value;
 
-pub(crate) use arithmetic::Primitive;
+pub use equations::{Array, Operation, Primitive};
 pub use interpreter::Interpreter;
 pub use scope::Scope;
 pub use shape::{Body, Parts, Shape, UNKNOWN, Unknowns};

@@ -83,7 +83,7 @@ fn links(heap: &Heap, spacing: u32) -> Vec<Value> {
         let words = &heap.words[start + 1..][..heap.words[start].length()];
         let below =
             words.iter().filter(|part| part.is_address()).map(|part| lengths[part.address()]).max().unwrap_or(0);
-        let is_pending = words.first() == Some(&PENDING);
+        let is_pending = words.first() == Some(&PENDING) && !heap.words[start].is(Tag::Table);
         found.extend((is_pending && below > 0 && below % spacing == 0).then(|| Value::at(start, true)));
         lengths[start] = below.saturating_add(is_pending.into());
     }

@@ -3,6 +3,7 @@
 //! The lazy strategy makes none of it: there a term is only delayed. So is a large one under any strategy.
 
 use super::code::{APPLY, HALT, Instruction, Label, Operand, Operands, Slot};
+use super::equations::{Operation, Primitive};
 use super::heap::PENDING;
 use super::value::{Tag, Value};
 use super::{Evaluator, Strategy};
@@ -228,12 +229,17 @@ impl Evaluator<'_> {
         let head = symbol.map_or(Value::atom(Tag::Application, 0), |symbol| Value::atom(Tag::Symbol, symbol.0));
         let primitive =
             symbol.filter(|_| self.strategy == Strategy::Eager).map(|it| self.primitive(it)).transpose()?.flatten();
+        let is_quick = |&position: &u32| {
+            let Primitive { operation, array, .. } = self.program.primitives[position as usize];
+            array.is_none() || operation == Operation::Get
+        };
+        let primitive = primitive.filter(is_quick);
         if need == Need::Maybe {
             self.spare_suspension(block, &parts);
         }
         Ok(self.remember(block, head, parts, |this, block, parts| {
             if let Some(primitive) = primitive {
-                let operands = this.operands(block, parts).start;
+                let operands = this.operands(block, &parts[parts.len() - 2..]).start;
                 this.program.emit(Instruction::Quick { primitive, operands });
             }
             if need == Need::Maybe {

@@ -37,13 +37,13 @@ pub(super) enum Tag {
     Unknown,
     /// Its id is its sort, and its parts are limbs.
     Numeral,
-    /// The two kinds of scope.
+    /// The two kinds of scope. A node in the tree of a table is a frame too.
     Frame,
     Link,
-    /// The result of a suspension that has none yet.
+    /// The elements of an array, as a suspension of their list.
+    Table,
+    /// The result of a suspension that has none yet. Its id is 1 while it is being evaluated.
     Pending,
-    /// The result of one that is being evaluated.
-    Busy,
 }
 
 const TAGS: [Tag; 16] = {
@@ -63,8 +63,8 @@ const TAGS: [Tag; 16] = {
         Numeral,
         Frame,
         Link,
+        Table,
         Pending,
-        Busy,
     ]
 };
 

@@ -3,8 +3,10 @@
 //! Bindings stand anywhere, tests repeat and contradict one another, and handlers may be dead: no pass would leave them
 //! so. But recursive calls mostly peel or keep their arguments, so that the passes for loops find work.
 
-use super::types::{Profile, STUCK, Ty};
-use cac_compiler::ir::{Arm, Atom, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Test, Var, Vars};
+use super::types::{ARRAY, Profile, STUCK, Ty};
+use cac_compiler::ir::{
+    Arm, Atom, Binary, Block, Case, End, Expr, FnId, Function, Let, Mode, Op, Rep, Test, Var, Vars,
+};
 use cac_runtime::layout::MAX_SMALL;
 use fastrand::Rng;
 
@@ -124,6 +126,14 @@ impl Writer<'_> {
     }
 
     fn case(&mut self, subject: Known, result: Ty, depth: usize) -> End {
+        if subject.ty == Ty::Array && !subject.is_closed {
+            let (outer, mut lets) = (self.scope.len(), Vec::new());
+            let atom = self.bind(&mut lets, Ty::Array, Op::Unpack, vec![subject.atom]);
+            // Its cells are no array for the operations on flat ones.
+            self.scope.truncate(outer);
+            let end = self.case(Known { atom, is_closed: true, ..subject }, result, depth);
+            return End::Case(Case { subject: Atom::UNIT, arms: vec![Arm::new(Test::Else, Block::new(lets, end))] });
+        }
         let mut tests: Vec<(Test, &[Ty], u64)> = Vec::new();
         if subject.ty == Ty::Nat && self.chance(88) {
             let (mut floor, count) = (0, self.pick(&[1, 1, 1, 1, 2, 2, 3, 6]));
@@ -151,9 +161,10 @@ impl Writer<'_> {
         let depth = if tests.len() > 3 { depth.min(self.rng.usize(..2)) } else { depth };
         let arm = |(test, types, floor): (Test, &[Ty], u64)| {
             let outer = self.scope.len();
-            self.scope.push(Known { floor, ..subject });
+            self.scope.extend((subject.ty != Ty::Array).then_some(Known { floor, ..subject }));
+            let first = self.scope.len();
             let fields: Vec<Var> = types.iter().map(|&ty| self.variable(ty)).collect();
-            self.scope[outer + 1..].iter_mut().for_each(|field| field.holder = Some(subject.atom));
+            self.scope[first..].iter_mut().for_each(|field| field.holder = Some(subject.atom));
             let body = self.block(result, depth);
             self.scope.truncate(outer);
             Arm { test, fields, body }
@@ -206,7 +217,7 @@ impl Writer<'_> {
         match ty {
             Ty::Nat => Atom::numeral(self.number()),
             Ty::Unary | Ty::Binary => self.closure(ty, 0, lets),
-            Ty::Pair => self.construct(ty, 0, lets),
+            Ty::Pair | Ty::Array => self.construct(ty, 0, lets),
             _ => {
                 let mut constants = ty.constructors();
                 constants.retain(|constructor| constructor.1.is_empty());
@@ -246,6 +257,10 @@ impl Writer<'_> {
                 let args = self.values(&[Ty::Binary, Ty::Nat], depth, lets);
                 self.bind(lets, ty, Op::Apply, args)
             }
+            10..17 if matches!(ty, Ty::Array | Ty::List) && self.palette.contains(&Ty::Array) => {
+                self.on_array(ty, depth, lets)
+            }
+            19 if ty == Ty::Nat && self.palette.contains(&Ty::Array) => self.on_array(ty, depth, lets),
             _ if ty == Ty::Nat => self.arithmetic(depth, lets),
             _ if matches!(ty, Ty::Unary | Ty::Binary) => self.closure(ty, depth, lets),
             _ => self.construct(ty, depth, lets),
@@ -257,7 +272,33 @@ impl Writer<'_> {
         let (tag, fields) =
             constructors[self.rng.usize(..constructors.len()).max(self.rng.usize(..constructors.len()))];
         let args = self.values(fields, depth, lets);
-        if args.is_empty() { Atom::Word(tag.atom()) } else { self.bind(lets, ty, Op::Make(tag), args) }
+        if args.is_empty() {
+            Atom::Word(tag.atom())
+        } else {
+            self.bind(lets, ty, if ty == Ty::Array { Op::Pack(ARRAY) } else { Op::Make(tag) }, args)
+        }
+    }
+
+    /// A new or changed array, an element, or a length. General code first tests that the array is flat.
+    fn on_array(&mut self, ty: Ty, depth: usize, lets: &mut Vec<Let>) -> Atom {
+        let [array, element] = [Ty::Array, Ty::List].map(|ty| self.value(ty, depth, lets));
+        let index = self.closed(0, lets);
+        let (op, args, otherwise) = match ty {
+            Ty::Array if self.chance(20) => {
+                let length = self.bind(lets, Ty::Nat, Op::Minimum, vec![index, Atom::numeral(6)]);
+                return self.bind(lets, ty, Op::NewArray(ARRAY), vec![length, element]);
+            }
+            Ty::Array => (Op::Set, vec![array, index, element], array),
+            Ty::List => (Op::Get, vec![array, index], element),
+            _ => (Op::Length, vec![array], index),
+        };
+        if self.mode == Mode::Speculative {
+            return self.bind(lets, ty, op, args);
+        }
+        let is_flat = self.vars.bind(lets, Rep::Word, Op::IsFlat(ARRAY), [array]);
+        let end = End::branch(is_flat, self.vars.finish(Vec::new(), Rep::Any, op, args), End::Return(otherwise));
+        lets.push(Let { var: self.variable(ty), expr: Expr::Block(Box::new(end.into())) });
+        lets[lets.len() - 1].var.into()
     }
 
     fn closure(&mut self, ty: Ty, depth: usize, lets: &mut Vec<Let>) -> Atom {
@@ -273,11 +314,24 @@ impl Writer<'_> {
 
     fn arithmetic(&mut self, depth: usize, lets: &mut Vec<Let>) -> Atom {
         let positive: Vec<Known> = self.scope.iter().copied().filter(|known| known.floor > 0).collect();
-        let (op, args) = match (self.rng.u8(..16), self.rng.choice(positive)) {
+        let (op, args) = match (self.rng.u8(..19), self.rng.choice(positive)) {
             (0..5, Some(known)) => (Op::Predecessor(self.rng.u64(1..=known.floor)), vec![known.atom]),
             (0..8, _) => (Op::Successors(self.number()), self.values(&[Ty::Nat], depth, lets)),
             (8..10, _) => (Op::Add, vec![self.value(Ty::Nat, depth, lets), self.closed(depth, lets)]),
-            (10, _) => (Op::Divide(self.rng.u64(2..5)), vec![self.closed(depth, lets)]),
+            (10 | 16..19, _) => {
+                use Binary::{And, Or, Power, Quotient, Remainder, ShiftLeft, ShiftRight, Xor};
+                let operation =
+                    self.pick(&[Quotient, Remainder, Remainder, Power, And, And, Or, Xor, ShiftLeft, ShiftRight]);
+                let left = self.closed(depth + 1, lets);
+                let mut right = match self.chance(30) {
+                    true => Atom::numeral(self.pick(&[0, 2, 4, 7, 62, 63, 64, 1 << 32, MAX_SMALL])),
+                    false => self.closed(depth, lets),
+                };
+                if matches!(operation, Power | ShiftLeft) {
+                    right = self.bind(lets, Ty::Nat, Op::Minimum, vec![right, Atom::numeral(70)]);
+                }
+                (Op::Binary(operation), vec![left, right])
+            }
             (11..13, _) => {
                 let op = self.pick(&[Op::Multiply, Op::Minimum, Op::Less]);
                 (op, vec![self.closed(depth, lets), self.closed(depth, lets)])

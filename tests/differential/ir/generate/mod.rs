@@ -14,6 +14,7 @@ use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
 use fastrand::Rng;
 use std::sync::Arc;
+pub use types::ARRAY;
 use types::{Profile, Ty};
 
 const SAMPLES: usize = 8;
@@ -31,6 +32,7 @@ pub fn program(rng: &mut Rng, control: &Arc<Control>, options: Options) -> Gener
     let mut palette = vec![if rng.u8(..6) == 0 { Ty::Bool } else { Ty::Nat }];
     palette.extend((rng.u8(..5) == 0).then_some(Ty::Unary));
     palette.extend((0..rng.usize(..3)).map(|_| Ty::ALL[rng.usize(..Ty::ALL.len())]));
+    palette.extend((rng.u8(..10) == 0).then_some([Ty::Array, Ty::Array, Ty::List]).into_iter().flatten());
     // The first function can be a closure of each type.
     let mut profiles = vec![Profile { params: vec![Ty::Nat; 2], result: Ty::Nat }];
     for _ in 0..rng.usize(1..4) {

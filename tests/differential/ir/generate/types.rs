@@ -2,6 +2,7 @@
 
 use cac_compiler::ir::{Axis, Mode, Rep};
 use cac_runtime::layout::Tag;
+use cac_runtime::layout::array::Constructors;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ty {
@@ -16,6 +17,9 @@ pub enum Ty {
     Unary,
     /// From two.
     Binary,
+    /// A list of lists, and an array of them.
+    Rows,
+    Array,
 }
 
 pub struct Profile {
@@ -24,11 +28,28 @@ pub struct Profile {
 }
 
 /// For a call that no rule matches, of one argument.
-pub const STUCK: Tag = Tag(90);
+pub const STUCK: Tag = Tag(120);
+/// Of [`Ty::Array`].
+pub const ARRAY: Constructors = Constructors { wrapper: Ty::Array.first_tag(), nil: Ty::Rows.first_tag() };
 
 impl Ty {
-    pub const ALL: [Ty; 9] =
-        [Ty::Nat, Ty::Bool, Ty::Colour, Ty::List, Ty::Digits, Ty::Tree, Ty::Pair, Ty::Unary, Ty::Binary];
+    pub const ALL: [Ty; 11] = [
+        Ty::Nat,
+        Ty::Bool,
+        Ty::Colour,
+        Ty::List,
+        Ty::Digits,
+        Ty::Tree,
+        Ty::Pair,
+        Ty::Unary,
+        Ty::Binary,
+        Ty::Rows,
+        Ty::Array,
+    ];
+
+    const fn first_tag(self) -> Tag {
+        Tag(Tag::FIRST_FREE.0 + 8 * self as u32)
+    }
 
     /// Each with its fields. The first is not recursive.
     pub fn constructors(self) -> Vec<(Tag, &'static [Ty])> {
@@ -39,17 +60,19 @@ impl Ty {
             Ty::Digits => &[&[], &[Ty::Digits], &[Ty::Digits]],
             Ty::Tree => &[&[], &[Ty::Tree, Ty::Tree], &[Ty::List, Ty::Tree], &[Ty::Unary]],
             Ty::Pair => &[&[Ty::List, Ty::Bool]],
+            Ty::Rows => &[&[], &[Ty::List, Ty::Rows]],
+            Ty::Array => &[&[Ty::Rows, Ty::List]],
             Ty::Nat | Ty::Unary | Ty::Binary => &[],
         };
-        (Tag::FIRST_FREE.0 + 8 * self as u32..).map(Tag).zip(fields.iter().copied()).collect()
+        (self.first_tag().0..).map(Tag).zip(fields.iter().copied()).collect()
     }
 
     pub fn rep(self, mode: Mode) -> Rep {
         match self {
             _ if mode == Mode::General => Rep::Any,
             Ty::Nat | Ty::Bool | Ty::Colour => Rep::Word,
-            Ty::List | Ty::Digits | Ty::Tree => Rep::Any,
-            Ty::Pair | Ty::Unary | Ty::Binary => Rep::Pointer,
+            Ty::List | Ty::Digits | Ty::Tree | Ty::Rows => Rep::Any,
+            Ty::Pair | Ty::Unary | Ty::Binary | Ty::Array => Rep::Pointer,
         }
     }
 
