@@ -19,7 +19,10 @@ pub fn trials() -> Vec<Trial> {
     let holding = files.map(|path| Trial::test(format!("proofs::{}", path.display()), move || holds(&path)));
     let refused = FALSIFIED
         .map(|(name, from, to)| Trial::test(format!("proofs::false::{name}"), move || is_refused(name, from, to)));
-    holding.chain(refused).chain([Trial::test("proofs::all_imports_the_first_modules", all_imports_the_first_modules)]).collect()
+    holding
+        .chain(refused)
+        .chain([Trial::test("proofs::all_imports_the_first_modules", all_imports_the_first_modules)])
+        .collect()
 }
 
 /// The output is compared if the file states some, in lines `--> text`.

@@ -16,6 +16,15 @@ fun digit(nat, nat, nat) : nat | digit(q, x, d) => if(le(times(s(q), d), x), s(q
 fun long(nat, bool, nat, nat) : nat
   | long(s(n), true, x, d) => digit(times(long(n, le(plus(d, d), x), x, plus(d, d)), 2), x, d)
   | else => 0
+fun minus(nat, nat) : nat | minus(x, 0) => x | minus(0, s(_)) => 0 | minus(s(x), s(y)) => minus(x, y)
+fun div(nat, nat) : nat | div(_, 0) => 0 | div(x, s(d)) => long(x, le(s(d), x), x, s(d))
+fun mod(nat, nat) : nat | mod(x, d) => minus(x, times(div(x, d), d))
+fun shift(nat, nat) : nat | shift(x, 0) => x | shift(x, s(n)) => shift(div(x, 2), n)
+fun combine(nat, nat, nat, nat) : nat
+  | combine(0, _, _, _) => 0
+  | combine(_, _, 0, 0) => 0
+  | else combine(s(n), table, x, y) =>
+      plus(times(combine(n, table, div(x, 2), div(y, 2)), 2), mod(shift(table, plus(mod(x, 2), mod(y, 2))), 2))
 ";
 
 type Meaning = fn(UBig, UBig) -> String;
@@ -24,8 +33,8 @@ fn monus(x: UBig, y: UBig) -> String {
     if x < y { "0".into() } else { (x - y).to_string() }
 }
 
-/// Together they use every equation of the table.
-const KNOWN: [(&str, Meaning); 19] = [
+/// With powers and shifts, they use every equation of the table that is about numerals.
+const KNOWN: [(&str, Meaning); 23] = [
     ("nat | f(0, y) => y | f(s(x), y) => s(f(x, y))", |x, y| (x + y).to_string()),
     ("nat | f(0, y) => y | f(s(x), y) => f(x, s(y))", |x, y| (x + y).to_string()),
     ("nat | f(x, s(y)) => f(s(x), y) | else f(x, _) => x", |x, y| (x + y).to_string()),
@@ -42,6 +51,10 @@ const KNOWN: [(&str, Meaning); 19] = [
     ("nat | f(_, 0) => 0 | f(x, s(d)) => long(x, le(s(d), x), x, s(d))", |x, y| {
         if y.is_zero() { y } else { x / y }.to_string()
     }),
+    ("nat | f(x, d) => minus(x, times(d, div(x, d)))", |x, y| if y.is_zero() { x } else { x % y }.to_string()),
+    ("nat | f(x, y) => combine(plus(x, y), 4, x, y)", |x, y| (x & y).to_string()),
+    ("nat | f(x, y) => combine(plus(x, y), 6, x, y)", |x, y| (x | y).to_string()),
+    ("nat | f(x, y) => combine(plus(y, x), 2, x, y)", |x, y| (x ^ y).to_string()),
     ("bool | f(0, _) => true | f(s(_), 0) => false | f(s(x), s(y)) => f(x, y)", |x, y| (x <= y).to_string()),
     ("bool | f(0, 0) => true | f(0, s(_)) => true | f(s(x), s(y)) => f(x, y) | else => false", |x, y| {
         (x <= y).to_string()
@@ -76,6 +89,25 @@ fn a_power_is_computed_at_once() {
     }
 }
 
+#[test]
+fn a_shift_is_computed_at_once() {
+    let left: fn(UBig, usize) -> UBig = |x, n| x << n;
+    for (step, meaning) in [
+        ("times(f(x, n), 2)", left),
+        ("f(times(2, x), n)", left),
+        ("div(f(x, n), 2)", |x, n| x >> n),
+        ("f(div(x, 2), n)", |x, n| x >> n),
+    ] {
+        let goal = Goal::new(&format!("nat | f(x, 0) => x | f(x, s(n)) => {step}"));
+        for x in [0, 1, 3, 5, u128::from(u32::MAX), 1 << 47, u128::from(u64::MAX), u128::MAX].map(UBig::from) {
+            for n in [0, 1, 2, 3, 31, 47, 63, 64, 65, 300] {
+                assert_eq!(goal.at(&x, &n.into()), Ok(meaning(x.clone(), n).to_string()), "{step} at {x}, {n}");
+            }
+        }
+        assert_eq!(goal.at(&UBig::ZERO, &(UBig::ONE << 70)), Ok("0".into()));
+    }
+}
+
 /// Each is one slip away from a known set.
 #[test]
 fn other_rules_keep_their_own_results() {
@@ -93,6 +125,11 @@ fn other_rules_keep_their_own_results() {
         "nat | f(_, 0) => 0 | f(x, s(d)) => long(x, le(x, s(d)), x, s(d))",
         "bool | f(0, _) => true | f(s(_), 0) => true | f(s(x), s(y)) => f(x, y)",
         "bool | f(0, _) => true | f(s(_), 0) => false | f(s(x), s(y)) => f(y, x)",
+        "nat | f(x, d) => minus(x, times(div(d, x), d))",
+        "nat | f(x, y) => combine(x, 6, x, y)",
+        "nat | f(x, y) => combine(plus(x, y), 5, x, y)",
+        "nat | f(x, 0) => x | f(x, s(n)) => f(div(2, x), n)",
+        "nat | f(x, 0) => x | f(x, s(n)) => times(f(x, n), 3)",
         "nat | f(2, y) => 9 | f(s(x), y) => s(f(x, y)) | f(0, y) => y",
     ] {
         let goal = Goal::new(rules);
