@@ -19,10 +19,11 @@ pub enum Pass {
     Reuse,
     Tables,
     Arrays,
+    Unbox,
 }
 
 /// The name of each pass, in the order of [`Pass`].
-pub const PASSES: [&str; 16] = [
+pub const PASSES: [&str; 17] = [
     "closed-world",
     "numerals",
     "arithmetic",
@@ -39,6 +40,7 @@ pub const PASSES: [&str; 16] = [
     "reuse",
     "tables",
     "arrays",
+    "unbox",
 ];
 
 /// A pass over pure IR. Any of them may follow any other.

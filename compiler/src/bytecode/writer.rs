@@ -5,7 +5,7 @@ use crate::ir::{Key, Mode, Pool, Rep};
 use crate::lower::{self, LARGEST_CODE, Lowerer, Manner, Pending};
 use crate::options::Pass;
 use crate::passes::entry;
-use crate::representation::Survey;
+use crate::representation::{Boxing, Survey};
 use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
@@ -29,7 +29,7 @@ pub struct Goal<'a> {
 }
 
 pub fn goal(lowerer: &mut Lowerer, Goal { term, data, lasting }: Goal) -> BytecodeId {
-    let manner = Manner { inspected: true, data, deoptimised: false };
+    let manner = Manner { inspected: true, data, ..Manner::default() };
     lowerer.postpone(Pending { term: term.clone(), mode: Mode::General, manner }, lasting)
 }
 
@@ -38,7 +38,11 @@ pub fn write(lowerer: &mut Lowerer, id: BytecodeId) -> Result<Arc<[Step]>, Stop>
     let (Pending { term, mode, manner }, lasting) = (lowerer.pending(id).clone(), Pool::is_lasting(id));
     let (steps, survey, seen) = Default::default();
     let mut writer = Writer { lowerer, mode, lasting, deoptimised: manner.deoptimised, steps, survey, seen };
-    writer.whole(&term, manner)?;
+    writer.whole(&term, Manner { boxed: None, ..manner })?;
+    if let Some(sort) = manner.boxed {
+        let boxer = writer.lowerer.boxer(sort);
+        writer.steps.push(Step::Call(entry(writer.lowerer, boxer)?));
+    }
     Ok(writer.finish())
 }
 
@@ -62,11 +66,8 @@ impl Writer<'_, '_> {
         }
         manner.data = self.lowerer.repr.is_data(term);
         if self.may_speculate(term, manner)? {
-            let shared = Step::Constant(self.lowerer.constant(term, Mode::Speculative));
-            let speculative = self.lowerer.unit.pool.add(vec![shared]);
             let general = self.later(term, self.mode, Manner { deoptimised: true, ..manner });
-            self.steps.push(Step::Try { speculative, general });
-            return Ok(());
+            return self.speculate(term, general, manner);
         }
         match term.kind() {
             Kind::Global(global) => match &signature[*global].body {
@@ -97,9 +98,8 @@ impl Writer<'_, '_> {
             return self.emit(Step::Load(position));
         }
         if self.may_speculate(term, manner)? {
-            let speculative = self.later(term, Mode::Speculative, Manner { inspected: true, ..manner });
             let general = self.later(term, self.mode, Manner { inspected: true, deoptimised: true, ..manner });
-            self.steps.push(Step::Try { speculative, general });
+            self.speculate(term, general, manner)?;
         } else if needs_code(self.lowerer, term, manner) {
             self.code(term)?;
         } else {
@@ -117,7 +117,11 @@ impl Writer<'_, '_> {
             Kind::Numeral(sort, number) => self.numeral(*sort, number),
             Kind::Sort(sort, types) => self.cell(Head::Sort(*sort), types, part),
             Kind::Call { symbol, types, args } => match self.lowerer.repr.successors(term) {
-                (0, _) if self.lowerer.signature[*symbol].is_constructor() => {
+                // An encoded constructor is called like a function.
+                (0, _)
+                    if self.lowerer.signature[*symbol].is_constructor()
+                        && self.lowerer.constructor(*symbol, self.mode).1 != Rep::Word =>
+                {
                     self.cell(Head::Symbol(*symbol), args, part)
                 }
                 (0, _) => self.call(*symbol, types, args),
@@ -147,6 +151,23 @@ impl Writer<'_, '_> {
             && self.lowerer.repr.suits_speculation(term, &mut self.survey)?)
     }
 
+    /// Tries a term in unboxed code if that suits it, then in speculative code, and at last runs `general`. A library has
+    /// no unboxed code, so beside one there is none.
+    fn speculate(&mut self, term: &Term, general: BytecodeId, manner: Manner) -> Result<(), Stop> {
+        // So a name stands for its constant.
+        let manner = Manner { inspected: true, ..manner };
+        let mut step = Step::Try { speculative: self.later(term, Mode::Speculative, manner), general };
+        if self.lowerer.unit.imports.is_empty()
+            && let Some(boxing) = self.lowerer.repr.suits_unboxing(term)?
+        {
+            let boxed = if let Boxing::Sort(sort) = boxing { Some(sort) } else { None };
+            let general = self.lowerer.unit.pool.reserve(self.lasting);
+            self.lowerer.unit.pool.set(general, [step].into());
+            step = Step::Try { speculative: self.later(term, Mode::Unboxed, Manner { boxed, ..manner }), general };
+        }
+        self.emit(step)
+    }
+
     fn code(&mut self, term: &Term) -> Result<(), Stop> {
         let (id, captured) = lower::lift(self.lowerer, term, self.mode, &|_| (Rep::Any, Rep::Any));
         let variables = captured.iter().map(|&index| Step::Variable(index));
@@ -163,7 +184,9 @@ impl Writer<'_, '_> {
         let mut reps = Vec::new();
         for ty in types {
             match self.mode {
-                Mode::Speculative => reps.push(self.lowerer.repr.rep_of_values(ty, &|_| Rep::Any)),
+                Mode::Speculative | Mode::Unboxed => {
+                    reps.push(self.lowerer.repr.rep_of_values(ty, self.mode, &|_| Rep::Any))
+                }
                 Mode::General => self.term(ty, Manner { inspected: true, ..Manner::default() })?,
             }
         }
@@ -208,7 +231,7 @@ impl Writer<'_, '_> {
             let [zero, successor] =
                 [numeral.zero, numeral.successor].map(|symbol| self.lowerer.repr.tag(Head::Symbol(symbol)));
             self.steps.extend([Step::Word(zero.atom()), Step::Wrap(successor, count)]);
-        } else if self.mode == Mode::Speculative {
+        } else if self.mode.is_speculative() {
             self.steps.push(Step::Deopt);
         } else {
             self.steps.extend(layout::digits(number.as_words()).map(Step::Word));

@@ -2,7 +2,7 @@
 
 use super::cells::{Writer, field};
 use super::numerals::Operand;
-use crate::ir::{Mode, Op, Rep};
+use crate::ir::{Op, Rep};
 use cac_runtime::layout::array::{CONSTRUCTORS, Constructors, DEFAULT, ELEMENTS, LENGTH};
 use cac_runtime::layout::{Service, Tag};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -20,7 +20,7 @@ impl<M: Module> Writer<'_, M> {
             Op::Unpack => return self.rare_service(Service::Unpack, array, array),
             _ => {
                 // A host may have built it in ordinary cells.
-                if self.mode == Mode::Speculative {
+                if self.mode.is_speculative() {
                     let (tag, deopt) = (self.tag(array), self.deopt_block());
                     let is_flat = self.ins().icmp_imm_u(IntCC::Equal, tag, i64::from(Tag::ARRAY.0));
                     self.leave_unless(is_flat, deopt);

@@ -85,7 +85,7 @@ impl<M: Module> Body<'_, '_, M> {
 
     pub fn operation(&mut self, var: Var, op: Op, args: &[Atom]) -> Option<Value> {
         match op {
-            Op::Make(tag) | Op::Stuck(tag) => {
+            Op::Make(tag) | Op::Box(tag) | Op::Stuck(tag) => {
                 let cell = self.writer.allocate(tag, args.len());
                 return Some(self.fill(cell, 0, args));
             }
@@ -119,6 +119,7 @@ impl<M: Module> Body<'_, '_, M> {
                 return None;
             }
             Op::Copy => return Some(values[0]),
+            Op::Encode(tag) => return Some(writer.encode(tag, &values)),
             Op::Constant(constant) => return Some(writer.constant(constant)),
             Op::Call(_) | Op::Apply | Op::Invoke => return self.call(op, &values, false, false),
             Op::Lookup(table) => return Some(writer.tabulated(table, &values)),
@@ -267,7 +268,7 @@ impl<M: Module> Body<'_, '_, M> {
             (Context::Add(addend), Pending::Sum(sum)) => {
                 let (total, operand) = (self.writer.builder.use_var(sum), self.operand(addend));
                 let doubled = self.writer.ins().iadd_imm_s(operand.value, -1);
-                let total = if self.writer.mode == Mode::Speculative {
+                let total = if self.writer.mode.is_speculative() {
                     let deopt = self.writer.deopt_block();
                     self.writer.checked_add(total, doubled, deopt)
                 } else {
@@ -298,7 +299,7 @@ impl<M: Module> Body<'_, '_, M> {
                     &[Operand { value, rep: Rep::Any, small: false, number: None }, addend],
                     false,
                 );
-                writer.release(value, if writer.mode == Mode::Speculative { Rep::Word } else { Rep::Any });
+                writer.release(value, if writer.mode.is_speculative() { Rep::Word } else { Rep::Any });
                 total
             }
         };
@@ -325,9 +326,11 @@ impl<M: Module> Body<'_, '_, M> {
         }
         for (arm, block) in arms.into_iter().zip(blocks).filter(|(arm, _)| !arm.body.deopts()) {
             self.writer.builder.switch_to_block(block);
-            for (position, &var) in arm.fields.iter().enumerate() {
-                self.values.insert(var, self.writer.load(subject.value, field(position)));
-            }
+            let fields = match arm.test {
+                Test::Encoded(tag) => self.writer.decode(tag, subject.value),
+                _ => (0..arm.fields.len()).map(|position| self.writer.load(subject.value, field(position))).collect(),
+            };
+            self.values.extend(arm.fields.iter().copied().zip(fields));
             self.block(&arm.body)?;
         }
         Ok(())
@@ -408,7 +411,7 @@ impl<M: Module> Body<'_, '_, M> {
     }
 
     fn is_small(&self, atom: Atom) -> bool {
-        self.writer.mode == Mode::Speculative
+        self.writer.mode.is_speculative()
             || atom.var().map_or(atom.as_numeral().is_some(), |_| self.function.vars.rep(atom) == Rep::Word)
     }
 

@@ -1,7 +1,7 @@
 //! A Cranelift module, and the functions and data that have been promised to it.
 
 use super::prebuilt::{Loaded, Piece, PieceId};
-use crate::ir::{Instance, Linked, Mode, Prebuilt, Unit};
+use crate::ir::{Instance, Linked, Prebuilt, Unit};
 use cac_runtime::control::Stop;
 use cranelift_codegen::CodegenError;
 use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
@@ -121,7 +121,7 @@ impl<M: Module> Emitter<M> {
     fn name(&self, unit: &Unit, item: Item) -> String {
         let name = match item {
             Item::Linked(Linked::Code(Instance { id, consuming })) => {
-                let mode = if unit[id].mode == Mode::Speculative { "speculative" } else { "general" };
+                let mode = format!("{:?}", unit[id].mode).to_lowercase();
                 format!("{}[{mode}{}]", unit[id].name, if consuming { ",consuming" } else { "" })
             }
             Item::Linked(Linked::Prebuilt(piece)) => self.piece(piece).name.clone(),

@@ -5,7 +5,7 @@ use super::cells::Writer;
 use super::pending::{Pending, jump_target};
 use super::wrapping::wrapping;
 use super::{loop_table, table_loop};
-use crate::ir::{End, Instance, Mode, Rewrite, Tail};
+use crate::ir::{End, Instance, Rewrite, Tail};
 use crate::options::Pass;
 use crate::passes;
 use cac_runtime::control::Stop;
@@ -44,7 +44,7 @@ pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Va
         let callee = jump_target(writer.unit(), group[member].0, tail)?;
         group.iter().position(|known| known.0 == callee)
     };
-    let is_wanted = writer.mode == Mode::Speculative && writer.unit().runs(Pass::Tables);
+    let is_wanted = writer.mode.is_speculative() && writer.unit().runs(Pass::Tables);
     let starts = match is_wanted.then(|| loop_table::find(&functions, &target)).flatten() {
         Some(table) => table_loop::write(writer, &table, &group, pending)?,
         None => group.iter().map(|member| member.1).collect(),
@@ -53,7 +53,7 @@ pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Va
         writer.builder.switch_to_block(block);
         let values = function.params.iter().copied().zip(writer.builder.block_params(block).to_vec()).collect();
         let (conditions, labels) = (FxHashMap::default(), FxHashMap::default());
-        let wrapping = if writer.mode == Mode::Speculative { wrapping(&function.body) } else { Default::default() };
+        let wrapping = if writer.mode.is_speculative() { wrapping(&function.body) } else { Default::default() };
         let mut body =
             Body { writer, instance, function, group: &group, pending, values, conditions, labels, wrapping };
         body.prologue()?;

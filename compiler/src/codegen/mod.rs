@@ -8,6 +8,7 @@ mod body;
 mod cells;
 mod define;
 mod emitter;
+mod encoded;
 mod group;
 mod loop_table;
 mod numerals;

@@ -1,7 +1,7 @@
 //! Arithmetic and comparison. Each is a few instructions on words; the rest deoptimises, or calls the runtime.
 
 use super::cells::Writer;
-use crate::ir::{Atom, Binary, Mode, Op, Rep};
+use crate::ir::{Atom, Binary, Op, Rep};
 use cac_runtime::layout::{self, IMMEDIATE_BITS, MAX_ARITY, Service, Tag};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -43,7 +43,7 @@ impl<M: Module> Writer<'_, M> {
             }
             Op::Binary(Binary::Power) if b.number == Some(2) => return self.arithmetic(Op::Multiply, &[a, a], wraps),
             Op::Binary(Binary::Power) => {
-                let service = if self.mode == Mode::Speculative { Service::SmallPower } else { Service::Power };
+                let service = if self.mode.is_speculative() { Service::SmallPower } else { Service::Power };
                 return self.rare_service(service, a.value, b.value);
             }
             Op::Binary(Binary::Quotient) => Service::Quotient,
@@ -74,7 +74,7 @@ impl<M: Module> Writer<'_, M> {
     pub fn predicate(&mut self, op: Op, operands: &[Operand]) -> Value {
         let (a, b) = (operands[0], operands[operands.len() - 1]);
         let answer = match op {
-            Op::Less if self.mode == Mode::Speculative => {
+            Op::Less if self.mode.is_speculative() => {
                 return self.ins().icmp(IntCC::UnsignedLessThan, a.value, b.value);
             }
             Op::Less => self.on_words(Service::Less, a, b, |writer, _| {
@@ -209,7 +209,7 @@ impl<M: Module> Writer<'_, M> {
         b: Operand,
         fast: impl FnOnce(&mut Self, Option<Block>) -> Value,
     ) -> Value {
-        if self.mode == Mode::Speculative {
+        if self.mode.is_speculative() {
             return fast(self, None);
         }
         let (slow, done) = (self.cold_block(), self.block_of(I64));

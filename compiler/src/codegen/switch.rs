@@ -120,7 +120,7 @@ impl<M: Module> Writer<'_, M> {
         match test {
             Test::Word(word) => self.ins().icmp_imm_u(IntCC::Equal, subject, word as i64),
             Test::Below(bound) => self.ins().icmp_imm_u(IntCC::UnsignedLessThan, subject, layout::small(bound) as i64),
-            Test::Cell(_) | Test::Else => unreachable!("{test:?} is no comparison"),
+            Test::Cell(_) | Test::Encoded(_) | Test::Else => unreachable!("{test:?} is no comparison"),
         }
     }
 
@@ -160,27 +160,36 @@ impl<M: Module> Writer<'_, M> {
     fn by_shape(&mut self, subject: Operand, alternatives: &[Alternative]) {
         let default = alternatives.last().filter(|last| last.0 == Test::Else).map(|last| last.2);
         let mut words: Vec<(u64, Block)> = Vec::new();
+        let mut encoded: Vec<(Tag, Block)> = Vec::new();
         let mut cells: Vec<(Tag, usize, Block)> = Vec::new();
         for &(test, fields, block) in alternatives {
             match test {
                 Test::Word(word) => words.push((word, block)),
+                Test::Encoded(tag) => encoded.push((tag, block)),
                 Test::Cell(tag) => cells.push((tag, fields, block)),
                 Test::Below(_) | Test::Else => {}
             }
         }
         if cells.is_empty() {
-            return self.by_word(subject.value, &words, default);
+            if let Some(default) = default.filter(|_| !encoded.is_empty() && subject.rep != Rep::Word) {
+                let other = self.builder.create_block();
+                self.branch_on_cell(subject.value, default, other);
+                self.builder.switch_to_block(other);
+            }
+            return self.by_immediate(subject.value, &words, &encoded, default);
         }
         let cell = self.builder.create_block();
-        match (&words[..], default) {
-            ([], None) => self.jump(cell, &[]),
-            ([], Some(_)) if subject.rep == Rep::Pointer => self.jump(cell, &[]),
-            ([], Some(other)) | (&[(_, other)], None) => self.branch_on_cell(subject.value, cell, other),
+        match (&words[..], &encoded[..], default) {
+            ([], [], None) => self.jump(cell, &[]),
+            ([], [], Some(_)) if subject.rep == Rep::Pointer => self.jump(cell, &[]),
+            ([], [], Some(other)) | (&[(_, other)], [], None) | ([], &[(_, other)], None) => {
+                self.branch_on_cell(subject.value, cell, other)
+            }
             _ => {
                 let other = self.builder.create_block();
                 self.branch_on_cell(subject.value, cell, other);
                 self.builder.switch_to_block(other);
-                self.by_word(subject.value, &words, default);
+                self.by_immediate(subject.value, &words, &encoded, default);
             }
         }
         self.builder.switch_to_block(cell);
@@ -203,7 +212,22 @@ impl<M: Module> Writer<'_, M> {
         }
     }
 
-    fn by_word(&mut self, value: Value, words: &[(u64, Block)], default: Option<Block>) {
+    /// With an encoded constructor among the tests, the value is no cell.
+    fn by_immediate(&mut self, value: Value, words: &[(u64, Block)], encoded: &[(Tag, Block)], default: Option<Block>) {
+        match (words, encoded, default) {
+            (_, [], _) => self.by_word(value, words, default),
+            ([], ..) => self.by_encoding(value, encoded, default, default),
+            (&[(_, only)], _, None) => self.by_encoding(value, encoded, Some(only), None),
+            _ => {
+                let constants = self.builder.create_block();
+                self.by_encoding(value, encoded, Some(constants), default);
+                self.builder.switch_to_block(constants);
+                self.by_word(value, words, default);
+            }
+        }
+    }
+
+    pub(super) fn by_word(&mut self, value: Value, words: &[(u64, Block)], default: Option<Block>) {
         let first = words.iter().map(|word| word.0).min().unwrap_or(0);
         if words.len() <= LONGEST_CHAIN || words.iter().any(|word| (word.0 - first) % 4 != 0) {
             return self.by_chain(value, words, default);

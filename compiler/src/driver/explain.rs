@@ -2,9 +2,9 @@
 
 use super::compiler::Compiler;
 use crate::codegen::{self, Emitter, Listing, fault};
-use crate::ir::{Instance, Key, Linked, Mode, text};
+use crate::ir::{Instance, Key, Linked, Mode, Source, text};
 use crate::matching::{Drawing, Patterns, Tree};
-use crate::options::Options;
+use crate::options::{Options, Pass};
 use crate::passes;
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
@@ -13,7 +13,7 @@ use cranelift_module::default_libcall_names;
 use cranelift_object::{ObjectBuilder, ObjectModule};
 use std::sync::Arc;
 
-/// The code is given twice: for closed values in machine words, and for any values.
+/// The code is given for closed values in machine words, for any values, and unboxed if that differs.
 #[derive(Debug, Default)]
 pub struct Explanation {
     pub tree: String,
@@ -37,7 +37,12 @@ pub fn explain(
     let isa = codegen::isa(cranelift_native::builder().map_err(fault)?)?;
     let module = ObjectModule::new(ObjectBuilder::new(isa, "", default_libcall_names()).map_err(fault)?);
     let mut emitter = Emitter::new(module, Vec::new());
-    for (mode, title) in [(Mode::Speculative, "closed world"), (Mode::General, "general")] {
+    // Lowering a function finds the encodings that it needs.
+    let unboxed = lowerer.function(symbol, Mode::Unboxed);
+    lowerer.lower(unboxed)?;
+    let is_unboxed = options.runs(Pass::Unbox) && !lowerer.unit.encodings.is_empty();
+    let unboxed = is_unboxed.then_some((Mode::Unboxed, "unboxed"));
+    for (mode, title) in [(Mode::Speculative, "closed world"), (Mode::General, "general")].into_iter().chain(unboxed) {
         let instance = Instance { id: lowerer.function(symbol, mode), consuming: false };
         emitter.listings = Some(Vec::new());
         emitter.link(lowerer.unit, Linked::Code(instance));

@@ -83,7 +83,7 @@ fn place(module: &Module, earlier: &[Built]) -> Option<Tag> {
 
 fn code(lowerer: &mut Lowerer, symbol: SymbolId, mode: Mode) -> Result<Option<Code>, Stop> {
     if lowerer.signature[symbol].role != Role::Function
-        || mode == Mode::Speculative && !lowerer.unit.runs(Pass::ClosedWorld)
+        || mode.is_speculative() && !lowerer.unit.runs(Pass::ClosedWorld)
     {
         return Ok(None);
     }

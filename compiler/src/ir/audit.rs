@@ -21,6 +21,8 @@ pub struct Snapshot {
 pub enum Stage {
     /// The passes of this stage may run in any order.
     Pure,
+    /// A cell is a real one: a constructor that has an encoding is made and tested as a word.
+    Encoded,
     /// Tail calls are marked.
     Tails,
     /// No block is bound to a variable.
@@ -47,12 +49,13 @@ rewrites! {
     "primitives": DirectArithmetic DirectArray;
     "simplify": KnownCase DeadArm CountOnWhole AllArmsDeopt InlineHandler DeadHandler DirectJump ReturnedBlock
         KnownClosure PartialApplication FoldLookup FoldEqual EqualToCase CancelSuccessors FoldArithmetic Share
-        CallToLookup Inline UnfoldRecursion Specialise;
+        CallToLookup Inline UnfoldRecursion Specialise PassFields;
     "sink": Sink SinkCopies Outline Nest DelayWrite HoldRead;
     "thread": CaseOfCase EnterJoin SingleExit;
     "accelerate": Leap SingleLeap ClosedForm Comparison EqualityTest;
     "iterate": CountUpwards;
     "tabulate": Tabulate;
+    "unbox": Encode FoldEncode Decode;
     "constants": StaticCell StaticClosure;
     "predict": PredictEntry;
     "tails": TailCall TailUnderConstructor TailUnderSum;

@@ -3,6 +3,7 @@
 //! It knows nothing of terms, types or rules. [`verify`] says which IR is well formed.
 
 mod audit;
+mod encoding;
 mod live;
 mod pool;
 mod rename;
@@ -13,6 +14,7 @@ mod unit;
 mod verify;
 
 pub use audit::{Audit, Rewrite, Snapshot, Stage};
+pub use encoding::{Encoding, Scale};
 pub use live::annotate;
 pub use pool::{Instance, Linked, Pool, Prebuilt};
 pub use rename::{rename, renumber};

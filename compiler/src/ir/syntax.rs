@@ -59,7 +59,7 @@ pub struct Case {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Arm {
     pub test: Test,
-    /// All the fields of a [`Test::Cell`].
+    /// All the fields of a [`Test::Cell`] or a [`Test::Encoded`].
     pub fields: Vec<Var>,
     pub body: Block,
 }
@@ -68,6 +68,8 @@ pub struct Arm {
 pub enum Test {
     Word(u64),
     Cell(Tag),
+    /// A word that [`Op::Encode`] has made.
+    Encoded(Tag),
     /// The subject has fewer successors than this at its head.
     Below(u64),
     Else,
@@ -110,8 +112,12 @@ pub enum Context {
 pub enum Op {
     Copy,
     Constant(BytecodeId),
-    /// A cell.
+    /// A cell. Pure unboxed code also writes so a constructor that has an encoding, and holds the result as a word.
     Make(Tag),
+    /// Such a constructor, once the pure passes are over. It deoptimises if a field does not fit.
+    Encode(Tag),
+    /// Such a constructor in a real cell, which this code only returns.
+    Box(Tag),
     /// The cell of a call that no rule matches. It is expected to be rare.
     Stuck(Tag),
     /// A function with its first few arguments.
@@ -296,7 +302,7 @@ impl Op {
 
     /// Whether it makes a cell of its arguments.
     pub fn builds(self) -> bool {
-        matches!(self, Op::Make(_) | Op::Stuck(_) | Op::Closure(_))
+        matches!(self, Op::Make(_) | Op::Box(_) | Op::Stuck(_) | Op::Closure(_))
     }
 }
 

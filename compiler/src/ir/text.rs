@@ -57,6 +57,7 @@ impl Printer<'_> {
                     let test = match arm.test {
                         Test::Word(word) => self.atom(Atom::Word(word)),
                         Test::Cell(tag) => format!("{}({})", self.tag(tag), self.list(&atoms(&arm.fields))),
+                        Test::Encoded(tag) => format!("encoded {}({})", self.tag(tag), self.list(&atoms(&arm.fields))),
                         Test::Below(bound) => format!("< {bound}"),
                         Test::Else => "else".into(),
                     };
@@ -76,6 +77,8 @@ impl Printer<'_> {
         let name = match op {
             Op::Constant(constant) => return format!("constant {}", constant.0),
             Op::Make(tag) => format!("make {}", self.tag(tag)),
+            Op::Encode(tag) => format!("encode {}", self.tag(tag)),
+            Op::Box(tag) => format!("box {}", self.tag(tag)),
             Op::Stuck(tag) => format!("stuck {}", self.tag(tag)),
             Op::Closure(id) => format!("closure {}", self.unit[id].name),
             Op::Call(id) => format!("call {}", self.unit[id].name),

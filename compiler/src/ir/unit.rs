@@ -3,6 +3,7 @@
 //! All is made on demand. [`Unit::declare`] only names a function, and a [`Source`] gives its code when a pass asks.
 
 use super::audit::Audit;
+use super::encoding::Encoding;
 use super::live::annotate;
 use super::pool::{Instance, Linked, Pool, Prebuilt};
 use super::syntax::{FnId, Function, Op, Rep, Var, Vars, atoms};
@@ -22,6 +23,8 @@ pub struct Unit {
     pub control: Arc<Control>,
     pub pool: Pool,
     pub tables: Vec<Table>,
+    /// The constructors that unboxed code holds in words. Each is here before any code mentions it.
+    pub encodings: FxHashMap<Tag, Encoding>,
     /// The symbols whose code a library has.
     pub imports: FxHashMap<(SymbolId, Mode), Import>,
     pub audit: Audit,
@@ -50,6 +53,8 @@ pub enum Mode {
     /// A closed world: no value is stuck, and every numeral fits a word. Types are erased. The code deoptimises when
     /// that stops being true.
     Speculative,
+    /// The same, and each value that has an [`Encoding`] fits its word. No such value passes to other code.
+    Unboxed,
     /// Nothing: an ill-typed value cannot corrupt memory. But a numeral does not carry its sort, so a value that was cast
     /// from one sort of numerals matches the patterns of another.
     General,
@@ -64,6 +69,8 @@ pub enum Key {
     Term(u32),
     /// Whether a value is a constructor of the sort, and not stuck.
     IsConstructor(SortId),
+    /// A value that unboxed code holds in a word, as other code holds it.
+    Boxed(SortId),
     /// The code of a closure that holds this many of the function's arguments.
     Entry(FnId, usize),
     /// Applies any value to this many arguments.
@@ -74,8 +81,8 @@ pub enum Key {
     Release(usize),
     /// Runs bytecode as the body of an abstraction.
     Bytecode,
-    /// `function`, whose parameter at `position` is a closure of `closure` that holds `held` arguments.
-    Specialised { function: FnId, position: usize, closure: FnId, held: usize },
+    /// `function`, whose parameter at `position` is a closure or a cell that `made` builds of `parts`.
+    Specialised { function: FnId, position: usize, made: Op, parts: Vec<Rep> },
     /// A piece of a function: one that several of its branches call, or its loop.
     Outlined(FnId),
 }
@@ -146,9 +153,13 @@ impl Key {
 }
 
 impl Mode {
+    pub fn is_speculative(self) -> bool {
+        self != Mode::General
+    }
+
     /// How a numeral in words is held.
     pub fn numeral_rep(self) -> Rep {
-        if self == Mode::Speculative { Rep::Word } else { Rep::Any }
+        if self.is_speculative() { Rep::Word } else { Rep::Any }
     }
 }
 
@@ -161,12 +172,17 @@ impl Optimised {
 
 impl Unit {
     pub fn new(control: Arc<Control>, options: Options) -> Unit {
-        let (pool, tables, imports, audit, time, functions, ids) = Default::default();
-        Unit { options, control, pool, tables, imports, audit, time, functions, ids }
+        let (pool, tables, encodings, imports, audit, time, functions, ids) = Default::default();
+        Unit { options, control, pool, tables, encodings, imports, audit, time, functions, ids }
     }
 
     pub fn runs(&self, pass: Pass) -> bool {
         self.options.runs(pass)
+    }
+
+    /// How code of this mode holds a constructor, if not in a cell.
+    pub fn encoding(&self, tag: Tag, mode: Mode) -> Option<&Encoding> {
+        self.encodings.get(&tag).filter(|_| mode == Mode::Unboxed)
     }
 
     pub fn ids(&self) -> impl Iterator<Item = FnId> + use<> {
@@ -204,13 +220,13 @@ impl Unit {
             Key::Invoke(count) => (format!("invoke#{count}"), applying(Rep::Pointer, count), Rep::Any),
             Key::Release(count) => (format!("release#{count}"), applying(Rep::Pointer, count), Rep::Any),
             Key::Bytecode => ("bytecode".into(), applying(Rep::Word, 2), Rep::Any),
-            Key::Specialised { function, position, closure, held } => {
-                let (function, closure) = (&self[function], &self[closure]);
-                let mut params = function.params.clone();
-                params.splice(position..=position, closure.params[..held].iter().copied());
-                (format!("{}<{}>", function.name, closure.name), params, function.result)
+            Key::Specialised { function, position, made, ref parts } => {
+                let (function, mut params) = (&self[function], self[function].params.clone());
+                params.splice(position..=position, parts.iter().copied());
+                let known = if let Op::Closure(closure) = made { &self[closure].name } else { "fields" };
+                (format!("{}<{known}>", function.name), params, function.result)
             }
-            Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Outlined(_) => {
+            Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Boxed(_) | Key::Outlined(_) => {
                 unreachable!("{key:?} is declared with its parameters")
             }
         };
@@ -238,10 +254,19 @@ impl Unit {
     /// How many specialisations led to the function. It bounds them: each can make new closures to specialise on.
     pub fn generation(&self, id: FnId) -> usize {
         match self[id].key {
-            Key::Specialised { function, closure, .. } => 1 + self.generation(function).max(self.generation(closure)),
+            Key::Specialised { function, made: Op::Closure(closure), .. } => {
+                1 + self.generation(function).max(self.generation(closure))
+            }
+            Key::Specialised { function, .. } => 1 + self.generation(function),
             Key::Entry(parent, _) | Key::Outlined(parent) => self.generation(parent),
             _ => 0,
         }
+    }
+
+    /// Whether the function is being optimised, or is a copy of one that is.
+    pub fn awaits(&self, id: FnId) -> bool {
+        matches!(self[id].state, State::Optimising)
+            || matches!(self[id].key, Key::Specialised { function, .. } if self.awaits(function))
     }
 
     pub fn import(&self, id: FnId) -> Option<&Import> {

@@ -3,11 +3,12 @@
 //! 1. Each variable and label is bound once, and is used only where it is in scope. A jump passes one value for each
 //!    parameter of its label. It does not leave an inner block, and a handler does not jump to its own label.
 //! 2. Before counting, every binding is used, and [`Block::free`] is exact.
-//! 3. A case has an arm. Its tests differ, only the last may be [`Test::Else`], and only [`Test::Cell`] binds fields.
+//! 3. A case has an arm. Its tests differ, only the last may be [`Test::Else`], and only a constructor has fields.
 //!    [`Test::Below`] mixes with no test but `Else`, and its bounds rise from 1.
 //! 4. Each operation has its number of operands, and belongs to the function's [`Mode`] and [`Stage`]. So does a callee.
 //! 5. [`Atom::ABSENT`] is only an operand of counting, or the hole of a tail call. Only cells are built between a hole
 //!    and its call.
+//! 6. A constructor with an encoding has its number of fields. It is a cell at the pure stage, and encoded after it.
 //!
 //! The rest holds of runs, so the tests' reference interpreter checks it: some test of each case passes; a variable is
 //! held as its [`super::Rep`] says; operands meet the conditions that [`Op`] states; general code never deoptimises.
@@ -16,7 +17,7 @@ use super::audit::Stage;
 use super::live::annotate;
 use super::syntax::{Atom, Block, Case, Context, End, Expr, FnId, Function, Op, Tail, Test, Var};
 use super::unit::{Mode, Unit};
-use cac_runtime::layout::{MAX_ARITY, MAX_SMALL};
+use cac_runtime::layout::{MAX_ARITY, MAX_SMALL, Tag};
 use rustc_hash::FxHashSet;
 
 type Verdict = Result<(), String>;
@@ -108,9 +109,14 @@ impl Verifier<'_> {
             let fits = match arm.test {
                 Test::Else => position == arms.len() - 1,
                 Test::Below(bound) => counts && std::mem::replace(&mut low, bound) < bound && bound <= MAX_SMALL,
-                Test::Word(_) | Test::Cell(_) => !counts && seen.insert(arm.test),
+                Test::Word(_) => !counts && seen.insert(arm.test),
+                Test::Cell(tag) | Test::Encoded(tag) => {
+                    !counts
+                        && seen.insert(arm.test)
+                        && self.has_form(tag, arm.test != Test::Cell(tag), arm.fields.len())
+                }
             };
-            let binds = matches!(arm.test, Test::Cell(_));
+            let binds = matches!(arm.test, Test::Cell(_) | Test::Encoded(_));
             require(fits && binds != arm.fields.is_empty(), || format!("the arm {:?} is out of place", arm.test))?;
             self.with(&arm.fields, |this| this.block(&arm.body))?;
         }
@@ -145,7 +151,7 @@ impl Verifier<'_> {
         let (unit, count) = (self.unit, args.len());
         let has_operands = match op {
             Op::Constant(_) => count == 0,
-            Op::Make(_) | Op::Stuck(_) => count > 0,
+            Op::Make(_) | Op::Encode(_) | Op::Box(_) | Op::Stuck(_) => count > 0,
             Op::Closure(function) => count < unit[function].params.len(),
             Op::Call(function) => count == unit[function].params.len(),
             Op::Apply | Op::Invoke => (2..=MAX_ARITY + 1).contains(&count),
@@ -165,7 +171,9 @@ impl Verifier<'_> {
         require(has_operands, || format!("{op:?} has {count} operands"))?;
         let belongs = match op {
             Op::Closure(function) | Op::Call(function) => unit[function].mode == self.mode,
-            Op::Enters(_) | Op::Lookup(_) | Op::IsData => self.mode == Mode::Speculative,
+            Op::Make(tag) | Op::Encode(tag) => self.has_form(tag, op != Op::Make(tag), count),
+            Op::Box(_) => self.mode == Mode::Unboxed,
+            Op::Enters(_) | Op::Lookup(_) | Op::IsData => self.mode.is_speculative(),
             Op::Stuck(_) | Op::Fresh | Op::Mentions | Op::Normalise => self.mode == Mode::General,
             Op::Count | Op::Base | Op::IsClosed | Op::IsFlat(_) => self.mode == Mode::General,
             Op::Retain | Op::Release | Op::Dismantle { .. } | Op::Reuse(_) | Op::Discard(_) => {
@@ -175,6 +183,13 @@ impl Verifier<'_> {
         };
         require(belongs, || format!("{op:?} is in {:?} code at the stage {:?}", self.mode, self.stage))?;
         args.iter().filter(|&&arg| arg != Atom::ABSENT).try_for_each(|&arg| self.values(&[arg]))
+    }
+
+    fn has_form(&self, tag: Tag, is_encoded: bool, fields: usize) -> bool {
+        match self.unit.encoding(tag, self.mode) {
+            Some(encoding) => is_encoded == (self.stage > Stage::Pure) && encoding.fields.len() == fields,
+            None => !is_encoded,
+        }
     }
 
     fn holes(&self, block: &Block, var: Var, op: Op, args: &[Atom]) -> Verdict {

@@ -49,7 +49,7 @@ fn evaluate(lowering: &mut Lowering, polynomial: &Polynomial, args: &[Atom]) -> 
     let lacking =
         (0..args.len() as u32).filter(|variable| polynomial.0.keys().all(|monomial| !monomial.contains(variable)));
     let mut monomials: Vec<(Vec<u32>, u64)> = polynomial.0.clone().into_iter().collect();
-    let is_speculative = lowering.mode == Mode::Speculative;
+    let is_speculative = lowering.mode.is_speculative();
     monomials.extend(lacking.filter(|_| is_speculative).map(|variable| (vec![variable], 0)));
     let mut combine = |op: Op, operands: Vec<Atom>| {
         operands

@@ -13,13 +13,16 @@ pub fn derived(unit: &mut Unit, id: FnId) -> Function {
         Key::Apply(_) => apply_any(unit, &mut vars, unit[id].mode, &args),
         Key::Invoke(_) | Key::Release(_) => vars.finish(lets, Rep::Any, Op::Invoke, args),
         Key::Bytecode => vars.finish(lets, Rep::Any, Op::Bytecode, args),
-        // It rebuilds the closure and calls the general function, which the simplifier then inlines.
-        Key::Specialised { function, position, closure, held } => {
-            let closure = vars.bind(&mut lets, Rep::Pointer, Op::Closure(closure), &args[position..position + held]);
-            args.splice(position..position + held, [closure]);
+        // It rebuilds the argument and calls the general function, which the simplifier then inlines.
+        Key::Specialised { function, position, made, ref parts } => {
+            let place = position..position + parts.len();
+            let whole = vars.bind(&mut lets, Rep::Pointer, made, &args[place.clone()]);
+            args.splice(place, [whole]);
             vars.finish(lets, unit[function].result, Op::Call(function), args)
         }
-        Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Outlined(_) => unreachable!("it is not derived"),
+        Key::Symbol(..) | Key::Term(_) | Key::IsConstructor(_) | Key::Boxed(_) | Key::Outlined(_) => {
+            unreachable!("it is not derived")
+        }
     };
     Function { params, vars, body }
 }

@@ -2,7 +2,7 @@
 
 use super::closures::derived;
 use super::lowerer::{Lowerer, Lowering};
-use crate::ir::{Axis, FnId, Function, Key, Source, Unit, Var, Vars, atoms};
+use crate::ir::{Axis, FnId, Function, Key, Op, Source, Unit, Var, Vars, atoms};
 use cac_runtime::control::Stop;
 
 impl Source for Lowerer<'_> {
@@ -20,12 +20,17 @@ impl Source for Lowerer<'_> {
         let (key, mode, result, args) = (declared.key.clone(), declared.mode, declared.result, atoms(&params));
         let mut lowering = Lowering { lowerer: self, mode, vars, scope: Vec::new(), under_binder: false, budget: 0 };
         let body = match key {
+            Key::Symbol(symbol, _) if lowering.lowerer.signature[symbol].is_constructor() => {
+                let (tag, rep) = lowering.lowerer.constructor(symbol, mode);
+                lowering.vars.finish(Vec::new(), rep, Op::Make(tag), args)
+            }
             Key::Symbol(symbol, reps) => lowering.symbol(symbol, &reps, &args, result)?,
             Key::Term(number) => {
                 let (term, captures) = lowering.lowerer.terms.lifted[number as usize].clone();
                 lowering.lifted(&term, &captures, &args)?
             }
             Key::IsConstructor(sort) => lowering.is_constructor(sort, args[0]),
+            Key::Boxed(sort) => lowering.boxed(sort, args[0]),
             _ => return Ok(derived(self.unit, id)),
         };
         Ok(Function { params, vars: lowering.vars, body })

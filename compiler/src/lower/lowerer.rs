@@ -35,7 +35,7 @@ pub struct Terms {
     instances: FxHashMap<SymbolId, usize>,
     constants: FxHashMap<(Term, Mode), BytecodeId>,
     lasting: FxHashMap<BytecodeId, Pending>,
-    passing: Vec<(BytecodeId, Pending)>,
+    passing: FxHashMap<BytecodeId, Pending>,
 }
 
 /// A free variable of a lifted term.
@@ -63,6 +63,8 @@ pub struct Manner {
     pub data: bool,
     /// Speculative code has given up on this term.
     pub deoptimised: bool,
+    /// The value is of this sort, and leaves unboxed code.
+    pub boxed: Option<SortId>,
 }
 
 /// One function being lowered.
@@ -114,7 +116,7 @@ impl Lowerer<'_> {
 
     /// The one function for all the instances of a symbol.
     pub fn function(&mut self, symbol: SymbolId, mode: Mode) -> FnId {
-        let erased = if mode == Mode::Speculative { self.signature[symbol].params.len() } else { 0 };
+        let erased = if mode.is_speculative() { self.signature[symbol].params.len() } else { 0 };
         self.instance(symbol, vec![Rep::Any; erased], mode)
     }
 
@@ -152,21 +154,16 @@ impl Lowerer<'_> {
     /// Gives a term a place in the pool. Unless it is `lasting`, [`Lowerer::forget_goal`] takes that back.
     pub fn postpone(&mut self, pending: Pending, lasting: bool) -> BytecodeId {
         let id = self.unit.pool.reserve(lasting);
-        if lasting {
-            self.terms.lasting.insert(id, pending);
-        } else {
-            self.terms.passing.push((id, pending));
-        }
+        if lasting { &mut self.terms.lasting } else { &mut self.terms.passing }.insert(id, pending);
         id
     }
 
     pub fn pending(&self, id: BytecodeId) -> &Pending {
-        let Terms { lasting, passing, .. } = &*self.terms;
-        if Pool::is_lasting(id) { &lasting[&id] } else { &passing[(id.0 - passing[0].0.0) as usize].1 }
+        &(if Pool::is_lasting(id) { &self.terms.lasting } else { &self.terms.passing })[&id]
     }
 
     pub fn forget_goal(&mut self) {
         self.unit.pool.forget_goal();
-        self.terms.passing.clear();
+        self.terms.passing = FxHashMap::default();
     }
 }

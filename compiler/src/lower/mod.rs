@@ -1,6 +1,7 @@
 //! From rules and terms to IR, in the order of evaluation and with no cleverness.
 
 mod arithmetic;
+mod boxes;
 mod closures;
 mod function;
 mod lowerer;

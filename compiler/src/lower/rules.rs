@@ -159,7 +159,7 @@ impl Walk<'_, '_, '_> {
                     subject = self.lowering.vars.bind(&mut lets, rep, Op::Unpack, [subject]);
                 }
                 let (abstractions, shapes): (Vec<_>, Vec<_>) = arms.iter().partition(|arm| arm.0 == Shape::Abstraction);
-                if !abstractions.is_empty() && self.lowering.mode == Mode::Speculative {
+                if !abstractions.is_empty() && self.lowering.mode.is_speculative() {
                     return Ok(End::Deopt.into());
                 }
                 let (other, shapes): (Vec<&(Shape, NodeId)>, Vec<_>) =
@@ -205,7 +205,7 @@ impl Walk<'_, '_, '_> {
             Shape::Symbol(symbol) => {
                 let declared = &self.lowering.lowerer.signature[symbol];
                 let types = if declared.is_constructor() { 0 } else { declared.params.len() };
-                (self.lowering.lowerer.repr.tag(Head::Symbol(symbol)), types, declared.inputs.len())
+                (self.lowering.lowerer.constructor(symbol, self.lowering.mode).0, types, declared.inputs.len())
             }
             Shape::Application => (Tag::APPLY, 0, 2),
             _ => return Ok(Arm::new(Test::Word(layout::small(0)), self.edge(node)?)),
@@ -251,8 +251,7 @@ impl Walk<'_, '_, '_> {
     fn rule(&mut self, index: usize, otherwise: Option<NodeId>) -> Result<Block, Stop> {
         let left = &self.tree.patterns.lefts[index];
         let rule = &self.lowering.lowerer.signature.rules(self.symbol)[left.rule];
-        if self.lowering.mode == Mode::Speculative && left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(..)))
-        {
+        if self.lowering.mode.is_speculative() && left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(..))) {
             return Ok(End::Deopt.into());
         }
         let (mut lets, outer) = (Vec::new(), self.lowering.scope.len());
@@ -330,7 +329,7 @@ impl Walk<'_, '_, '_> {
     fn stuck(&mut self) -> Block {
         let tag = self.lowering.lowerer.repr.tag(Head::Symbol(self.symbol));
         match self.lowering.mode {
-            Mode::Speculative => End::Deopt.into(),
+            Mode::Speculative | Mode::Unboxed => End::Deopt.into(),
             Mode::General if self.args.is_empty() => End::Return(Atom::Word(tag.atom())).into(),
             Mode::General => self.lowering.vars.finish(Vec::new(), Rep::Pointer, Op::Stuck(tag), self.args),
         }
@@ -361,7 +360,7 @@ impl Walk<'_, '_, '_> {
     }
 
     fn fresh(&mut self, place: Place) -> Var {
-        let ty = if self.lowering.mode == Mode::Speculative { self.type_at(place) } else { Type::Dependent };
+        let ty = if self.lowering.mode.is_speculative() { self.type_at(place) } else { Type::Dependent };
         let rep = self.lowering.lowerer.repr.rep_of_type(&ty, self.reps, self.lowering.mode);
         self.lowering.vars.fresh(rep)
     }

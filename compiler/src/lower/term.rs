@@ -61,10 +61,8 @@ fn find_free(lowerer: &Lowerer, mode: Mode, term: &Term, depth: u32, needed: boo
     let erased = match term.kind() {
         _ if term.loose() <= depth => return,
         Kind::Var(index) => return *free.entry(index.0 - depth).or_default() |= needed,
-        Kind::Sort(..) | Kind::Pi { .. } if mode == Mode::Speculative => usize::MAX,
-        Kind::Call { symbol, types, .. }
-            if mode == Mode::Speculative || lowerer.signature[*symbol].is_constructor() =>
-        {
+        Kind::Sort(..) | Kind::Pi { .. } if mode.is_speculative() => usize::MAX,
+        Kind::Call { symbol, types, .. } if mode.is_speculative() || lowerer.signature[*symbol].is_constructor() => {
             types.len()
         }
         Kind::Lam { .. } | Kind::Let { .. } => 1,
@@ -81,7 +79,7 @@ fn params(lowerer: &mut Lowerer, mut term: &Term, captures: &[Capture], mode: Mo
     while let Kind::Lam { domain, body, .. } = term.kind() {
         let captured = |index: u32| captures.iter().find(|capture| capture.index + depth == index);
         let denotes = |index: u32| captured(index).map_or(Rep::Any, |capture| capture.denotes);
-        params.push(if mode == Mode::Speculative { lowerer.repr.rep_of_values(domain, &denotes) } else { Rep::Any });
+        params.push(lowerer.repr.rep_of_values(domain, mode, &denotes));
         (term, depth) = (body, depth + 1);
     }
     params
@@ -190,15 +188,15 @@ impl Lowering<'_, '_> {
         let declared = &self.lowerer.signature[symbol];
         let passes_types = self.mode == Mode::General && !declared.is_constructor();
         let mut operands = if passes_types { self.terms(types, lets)? } else { Vec::new() };
-        let erased = if self.mode == Mode::Speculative { types } else { &[] };
+        let erased = if self.mode.is_speculative() { types } else { &[] };
         let reps: Vec<Rep> = erased.iter().map(|ty| self.rep_of_values(ty)).collect();
         for (argument, input) in args.iter().zip(&declared.inputs) {
             let rep = self.lowerer.repr.rep_of_type(input, &reps, self.mode);
             operands.push(self.term(argument, rep, lets)?);
         }
         if declared.is_constructor() {
-            let cell = Op::Make(self.lowerer.repr.tag(Head::Symbol(symbol)));
-            return Ok((self.lowerer.flat_array(symbol)?.map_or(cell, Op::Pack), Rep::Pointer, operands));
+            let (tag, rep) = self.lowerer.constructor(symbol, self.mode);
+            return Ok((self.lowerer.flat_array(symbol)?.map_or(Op::Make(tag), Op::Pack), rep, operands));
         }
         let function = self.lowerer.instance(symbol, reps, self.mode);
         Ok((Op::Call(function), self.lowerer.unit[function].result, operands))
@@ -211,7 +209,7 @@ impl Lowering<'_, '_> {
         let (scope, vars) = (&self.scope, &self.vars);
         let describe = |index: u32| {
             let binding = scope[scope.len() - 1 - index as usize];
-            (if self.mode == Mode::Speculative { vars.rep(binding.value) } else { Rep::Any }, binding.denotes)
+            (if self.mode.is_speculative() { vars.rep(binding.value) } else { Rep::Any }, binding.denotes)
         };
         let (function, captured) = lift(self.lowerer, term, self.mode, &describe);
         let held: Vec<Atom> = captured.into_iter().map(|index| self.binding(index).value).collect();
@@ -281,7 +279,7 @@ impl Lowering<'_, '_> {
     fn rep_of_values(&mut self, ty: &Term) -> Rep {
         let scope = &self.scope;
         let denotes = |index: u32| scope[scope.len() - 1 - index as usize].denotes;
-        if self.mode == Mode::Speculative { self.lowerer.repr.rep_of_values(ty, &denotes) } else { Rep::Any }
+        self.lowerer.repr.rep_of_values(ty, self.mode, &denotes)
     }
 
     fn binding(&self, index: u32) -> Binding {

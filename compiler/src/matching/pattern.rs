@@ -111,7 +111,7 @@ impl Shape {
 
 impl Patterns {
     pub fn new(repr: &Representation, symbol: SymbolId, mode: Mode) -> Result<Patterns, Stop> {
-        let speculative = mode == Mode::Speculative;
+        let speculative = mode.is_speculative();
         let mut patterns = Patterns {
             lefts: Vec::new(),
             rows: Vec::new(),

@@ -28,7 +28,7 @@ pub fn run(context: &mut Context, mut function: Function) -> Function {
     let (definitions, tests, found) = Default::default();
     let mut search = Search { context, id, mode, result, params, vars, definitions, tests, found };
     search.block(&mut function.body);
-    if let (Some(original), [stride], Mode::Speculative) = (unfold, &search.found[..], mode) {
+    if let (Some(original), [stride], true) = (unfold, &search.found[..], mode.is_speculative()) {
         let stride = stride.clone();
         function.body = search.without_recursion(original, &stride, function.body);
     }
@@ -157,7 +157,7 @@ impl Search<'_, '_> {
 
     fn step(&self, param: Atom, arg: Atom) -> Option<Step> {
         let is_pinned = |&(subject, passed): &(Atom, Passed)| match passed {
-            Passed::Range(low, high) if self.mode == Mode::Speculative => {
+            Passed::Range(low, high) if self.mode.is_speculative() => {
                 subject == param && high - low == 1 && arg == Atom::numeral(low)
             }
             Passed::Range(..) => false,
@@ -174,7 +174,7 @@ impl Search<'_, '_> {
     fn increment(&self, sum: Atom, wanted: &dyn Fn(Atom) -> bool) -> Option<(Atom, Atom)> {
         match self.definition(sum)? {
             (Op::Successors(count), &[base]) if wanted(base) => Some((base, Atom::numeral(count))),
-            (Op::Add, &[a, b]) if self.mode == Mode::Speculative => {
+            (Op::Add, &[a, b]) if self.mode.is_speculative() => {
                 [(a, b), (b, a)].into_iter().find(|pair| wanted(pair.0))
             }
             _ => None,

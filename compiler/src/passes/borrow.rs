@@ -9,7 +9,7 @@
 //! otherwise have to release it afterwards. One that the recursion walks down stays borrowed though a base case
 //! returns it, since that costs one count in place of one for each level.
 
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Rep, Rewrite, Unit, Var};
+use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Rep, Rewrite, Test, Unit, Var};
 use crate::options::Pass;
 use rustc_hash::FxHashMap;
 
@@ -109,6 +109,7 @@ impl Scan<'_> {
                     self.origins.extend(
                         param.iter().flat_map(|&at| arm.fields.iter().map(move |&field| (field, Origin::Inside(at)))),
                     );
+                    let param = param.filter(|_| !matches!(arm.test, Test::Encoded(_)));
                     let matched = param.map(|param| Matched { subject: case.subject, size: arm.fields.len(), param });
                     self.block(&arm.body, cells.iter().copied().chain(matched).take(MOST_MATCHED).collect());
                 }

@@ -32,7 +32,7 @@ fn block(context: &mut Context, outer: &mut Block, constants: &mut FxHashMap<Var
         let fields: Option<Vec<Step>> = args.iter().map(step).collect();
         let constant = match (op, fields) {
             (Op::Constant(constant), _) => constant,
-            (Op::Make(tag), Some(fields)) => {
+            (Op::Make(tag), Some(fields)) if context.unit().encoding(tag, context.mode).is_none() => {
                 context.fire(Rewrite::StaticCell);
                 context.unit_mut().pool.add([fields, vec![Step::Make(tag, args.len() as u32)]].concat())
             }

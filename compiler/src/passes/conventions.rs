@@ -1,9 +1,9 @@
 //! The order of the last passes, which fix how each group of mutually recursive functions calls and is called.
 
 use super::context::Context;
-use super::pipeline::{apply, optimised};
+use super::pipeline::{apply_at, optimised};
 use super::tails::Group;
-use super::{borrow, count, flatten, peel, tails};
+use super::{borrow, count, flatten, peel, tails, unbox};
 use crate::ir::{Block, Convention, Declaration, End, FnId, Function, Instance, Linked, Op, Source, Stage, Unit};
 use crate::options::{Pass, PurePass};
 use cac_runtime::control::Stop;
@@ -83,8 +83,9 @@ fn settle(source: &mut dyn Source, members: &[FnId]) -> Result<(), Stop> {
     let merged = source.unit().runs(Pass::Loops) && members.len() <= MOST_MERGED && size <= LARGEST_MERGE;
     let mut group = Group { members, merged, has_holes: false };
     let functions = each(source, members, functions, |context, function| {
-        let function = apply(context, PurePass::Constants, function)?;
-        let function = apply(context, PurePass::Predict, function)?;
+        let function = context.run("unbox", Stage::Encoded, |context| Ok(unbox::run(context, function)))?;
+        let function = apply_at(context, PurePass::Constants, Stage::Encoded, function)?;
+        let function = apply_at(context, PurePass::Predict, Stage::Encoded, function)?;
         context.run("tails", Stage::Tails, |context| Ok(tails::under_constructors(context, function, &mut group)))
     })?;
     let functions = each(source, members, functions, |context, function| {

@@ -356,7 +356,7 @@ impl Counter<'_, '_> {
                 (Test::Cell(tag), Some(var)) => {
                     self.inside(Cell { var, tag, fields: arm.fields[..].into() }, &arm.body, state)
                 }
-                (Test::Word(_), Some(var)) => {
+                (Test::Word(_) | Test::Encoded(_), Some(var)) => {
                     state.owned.remove(&var);
                     self.block(&arm.body, state)
                 }

@@ -1,8 +1,9 @@
 //! The heuristics of the simplifier: which calls to inline, and which to specialise.
 
 use super::facts::Facts;
-use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Optimised, Unit, Var};
+use crate::ir::{Arm, Atom, Block, End, Expr, FnId, Function, Key, Op, Optimised, Rep, Test, Unit, Var};
 use crate::options::Pass;
+use cac_runtime::layout::Tag;
 use rustc_hash::FxHashMap;
 
 /// Sizes up to which a callee is inlined: always; while the budget lasts; and where part of it will fold away.
@@ -15,6 +16,8 @@ const DEEPEST_INLINING: usize = 8;
 const DEEPEST_UNFOLDING: usize = 2;
 const LARGEST_SPECIALISED: usize = 300;
 const MOST_SPECIALISATIONS: usize = 3;
+/// A larger cell is not passed as its fields.
+const MOST_FIELDS: usize = 8;
 
 /// What is known where a function makes a call.
 pub struct Site<'a> {
@@ -94,6 +97,32 @@ impl Site<'_> {
         })
     }
 
+    /// A cell that a function makes only to pass it to itself, and then takes apart. Gives how it holds the fields.
+    pub fn cell_to_specialise(&self, id: FnId, callee: &Optimised, args: &[Atom]) -> Option<(usize, Tag, Vec<Rep>)> {
+        if id != self.id
+            || !self.unit.runs(Pass::Specialise)
+            || callee.size > LARGEST_SPECIALISED
+            || self.unit.generation(id) >= MOST_SPECIALISATIONS
+        {
+            return None;
+        }
+        let Function { params, vars, body } = &callee.function;
+        args.iter().zip(params).enumerate().find_map(|(position, (&arg, &param))| {
+            let (Op::Make(tag), parts) = self.facts.definition(arg)? else { return None };
+            let mut reps = None;
+            body.each_block(&mut |block| {
+                let End::Case(case) = &block.end else { return };
+                let opens = |arm: &&Arm| case.subject == param.into() && arm.test == Test::Cell(tag);
+                let own = case.arms.iter().find(opens).map(|arm| arm.fields.iter().map(|&it| vars.rep(it)).collect());
+                reps = reps.take().or(own);
+            });
+            let pays = parts.len() <= MOST_FIELDS
+                && self.unit.encoding(tag, self.unit[id].mode).is_none()
+                && only_passes(id, body, position, tag);
+            Some((position, tag, reps.filter(|reps: &Vec<Rep>| pays && reps.len() == parts.len())?))
+        })
+    }
+
     /// Whether the caller makes a cell only for the callee to take it apart, on the way to one small arm.
     fn selects_small_arm(&self, callee: &Function, args: &[Atom]) -> bool {
         let mut values: FxHashMap<Var, Atom> = callee.params.iter().copied().zip(args.iter().copied()).collect();
@@ -130,4 +159,19 @@ pub fn passes_cell_to_itself(id: FnId, body: &Block) -> bool {
         );
     });
     found
+}
+
+/// Whether each such cell that a body makes for this parameter of its own has no other use.
+fn only_passes(id: FnId, body: &Block, position: usize, tag: Tag) -> bool {
+    let (mut uses, mut made, mut passed): (FxHashMap<Var, usize>, Vec<Var>, Vec<Atom>) = Default::default();
+    body.each_block(&mut |block| {
+        block.end.operands().for_each(|var| *uses.entry(var).or_default() += 1);
+        for binding in &block.lets {
+            let Expr::Op(op, args) = &binding.expr else { continue };
+            binding.expr.uses().for_each(|var| *uses.entry(var).or_default() += 1);
+            made.extend((*op == Op::Make(tag)).then_some(binding.var));
+            passed.extend((*op == Op::Call(id)).then(|| args[position]));
+        }
+    });
+    made.iter().filter(|&&var| passed.contains(&var.into())).all(|var| uses[var] == 1)
 }

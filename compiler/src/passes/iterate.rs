@@ -7,14 +7,14 @@
 
 use super::context::Context;
 use crate::ir::{
-    Atom, Block, End, Expr, FnId, Function, Let, Mode, Op, Rep, Rewrite, Stage, State, Test, Var, atoms, rename,
+    Atom, Block, End, Expr, FnId, Function, Let, Op, Rep, Rewrite, Stage, State, Test, Var, atoms, rename,
     renumber,
 };
 use cac_runtime::control::Stop;
 use std::rc::Rc;
 
 pub fn run(context: &mut Context, mut function: Function) -> Result<Function, Stop> {
-    let found = recursion(context.id, &function).filter(|_| context.mode == Mode::Speculative);
+    let found = recursion(context.id, &function).filter(|_| context.mode.is_speculative());
     let (Some((counter, position)), End::Case(case)) = (found, &mut function.body.end) else { return Ok(function) };
     context.fire(Rewrite::CountUpwards);
     let [mut base, mut step] = [0, 1].map(|arm| std::mem::take(&mut case.arms[arm].body));

@@ -21,6 +21,7 @@ mod sink;
 mod tabulate;
 mod tails;
 mod thread;
+mod unbox;
 mod writes;
 
 pub use conventions::{convention, counted, entry};

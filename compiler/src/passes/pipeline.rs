@@ -11,12 +11,12 @@ use std::rc::Rc;
 
 const ROUNDS: usize = 4;
 
-/// A function after the pure passes. Absent while it is being optimised, and if only a library has it.
+/// A function after the pure passes. Absent while it or its original is being optimised, and if only a library has it.
 pub fn optimised(source: &mut dyn Source, id: FnId) -> Result<Option<Rc<Optimised>>, Stop> {
     let unit = source.unit_mut();
     let before = match unit[id].state.clone() {
         State::Optimised(done) => return Ok(Some(done)),
-        State::Optimising => return Ok(None),
+        _ if unit.awaits(id) => return Ok(None),
         _ if unit.import(id).is_some_and(|import| !import.transparent) => return Ok(None),
         before => before,
     };
@@ -29,7 +29,17 @@ pub fn optimised(source: &mut dyn Source, id: FnId) -> Result<Option<Rc<Optimise
 }
 
 /// Runs one pass, unless the options turn it off.
-pub(super) fn apply(context: &mut Context, pass: PurePass, function: Function) -> Result<Function, Stop> {
+fn apply(context: &mut Context, pass: PurePass, function: Function) -> Result<Function, Stop> {
+    apply_at(context, pass, Stage::Pure, function)
+}
+
+/// The same at a given stage. Only `Constants` and `Predict` may run once constructors are encoded.
+pub(super) fn apply_at(
+    context: &mut Context,
+    pass: PurePass,
+    stage: Stage,
+    function: Function,
+) -> Result<Function, Stop> {
     type Run = fn(&mut Context, Function) -> Result<Function, Stop>;
     let (name, switch, run): (_, _, Run) = match pass {
         PurePass::Simplify => ("simplify", None, |context, function| simplify::run(context, &function, None)),
@@ -50,7 +60,7 @@ pub(super) fn apply(context: &mut Context, pass: PurePass, function: Function) -
         PurePass::Peel => ("peel", Some(Pass::Peel), |context, function| Ok(peel::run(context, function))),
     };
     let is_on = switch.is_none_or(|switch| context.runs(switch));
-    context.run(name, Stage::Pure, |context| if is_on { run(context, function) } else { Ok(function) })
+    context.run(name, stage, |context| if is_on { run(context, function) } else { Ok(function) })
 }
 
 fn optimise(context: &mut Context, state: &State) -> Result<Optimised, Stop> {

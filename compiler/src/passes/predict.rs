@@ -9,12 +9,12 @@
 //! The call then becomes a jump.
 
 use super::context::Context;
-use crate::ir::{End, Function, Key, Mode, Op, Rep, Rewrite, atoms};
+use crate::ir::{End, Function, Key, Op, Rep, Rewrite, atoms};
 
 pub fn run(context: &mut Context, mut function: Function) -> Function {
     let id = context.id;
-    let (Key::Entry(..), Mode::Speculative, End::Case(opening)) =
-        (&context.unit()[id].key, context.mode, &function.body.end)
+    let (Key::Entry(..), true, End::Case(opening)) =
+        (&context.unit()[id].key, context.mode.is_speculative(), &function.body.end)
     else {
         return function;
     };

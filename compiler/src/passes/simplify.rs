@@ -201,7 +201,7 @@ impl Simplifier<'_, '_> {
         for (arm, range) in possible {
             let (mark, fields) = (self.facts.mark(), self.rebind(&arm.fields, frame));
             let fact = match (arm.test, range) {
-                (_, Some((low, high))) if high - low == 1 && self.mode == Mode::Speculative => {
+                (_, Some((low, high))) if high - low == 1 && self.mode.is_speculative() => {
                     Fact::Word(layout::small(low))
                 }
                 (_, Some((low, high))) => Fact::Range(low, high),
@@ -377,9 +377,22 @@ impl Simplifier<'_, '_> {
             self.depth -= 1;
             return Ok(Some(self.value_of(end, rep, lets)));
         }
-        let Some((position, closure, held)) = site.closure_to_specialise(id, &callee, args) else { return Ok(None) };
-        self.context.fire(Rewrite::Specialise);
-        let key = Key::Specialised { function: id, position, closure, held: held.len() };
+        let (position, made, held, parts) =
+            if let Some((position, closure, held)) = site.closure_to_specialise(id, &callee, args) {
+                let parts = unit[closure].params[..held.len()].to_vec();
+                self.context.fire(Rewrite::Specialise);
+                (position, Op::Closure(closure), held, parts)
+            } else if let Some((position, tag, reps)) = site.cell_to_specialise(id, &callee, args) {
+                let fields = facts.cell(args[position]).expect("the cell is known").1.to_vec();
+                // Another call may give the copy a cell of another type.
+                let both = |(&field, rep): (&Atom, Rep)| if self.vars.rep(field) == rep { rep } else { Rep::Any };
+                let parts = fields.iter().zip(reps).map(both).collect();
+                self.context.fire(Rewrite::PassFields);
+                (position, Op::Make(tag), fields, parts)
+            } else {
+                return Ok(None);
+            };
+        let key = Key::Specialised { function: id, position, made, parts };
         let specialised = self.context.unit_mut().derive(key, self.mode);
         self.operation(Op::Call(specialised), [&args[..position], &held, &args[position + 1..]].concat(), rep, lets)
             .map(Some)

@@ -5,7 +5,7 @@
 //! ```
 
 use super::context::Context;
-use crate::ir::{Atom, Axis, Block, End, Expr, Function, Mode, Op, Rewrite, Table, Test, Var};
+use crate::ir::{Atom, Axis, Block, End, Expr, Function, Op, Rewrite, Table, Test, Var};
 use crate::options::Pass;
 use rustc_hash::FxHashMap;
 
@@ -15,7 +15,7 @@ const SMALLEST_FUNCTION: usize = 5;
 
 /// The table's number in the unit. A table needs all the arguments, so the function must test each of them.
 pub fn run(context: &mut Context, function: &Function) -> Option<u32> {
-    let is_wanted = context.mode == Mode::Speculative && context.runs(Pass::Tables);
+    let is_wanted = context.mode.is_speculative() && context.runs(Pass::Tables);
     if !is_wanted || function.params.len() < 2 || function.body.size() <= SMALLEST_FUNCTION {
         return None;
     }

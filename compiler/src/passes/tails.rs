@@ -88,7 +88,7 @@ fn with_sum(exit: &mut Block, is_jump: &dyn Fn(Op) -> bool, mode: Mode) -> Optio
     let End::Return(sum) = exit.end else { return None };
     let readings = match exit.definition(sum)? {
         (Op::Successors(count), &[base]) if count <= LARGEST_STEP => vec![(base, Atom::numeral(count))],
-        (Op::Add, &[a, b]) if mode == Mode::Speculative => vec![(b, a), (a, b)],
+        (Op::Add, &[a, b]) if mode.is_speculative() => vec![(b, a), (a, b)],
         _ => return None,
     };
     let is_call = |atom: Atom| exit.definition(atom).is_some_and(|(op, _)| is_jump(op)) && uses(exit, atom) == 1;

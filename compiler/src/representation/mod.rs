@@ -1,10 +1,12 @@
 //! What follows from the signature alone: the tag of each declaration, how the values of each type are held, and which
-//! terms suit speculative code.
+//! terms suit speculative or unboxed code.
 
 mod speculation;
 mod tags;
+mod unboxing;
 mod values;
 
 pub use speculation::{Origin, Survey};
 pub use tags::Tags;
+pub use unboxing::Boxing;
 pub use values::{Representation, Representations};

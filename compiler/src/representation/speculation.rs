@@ -13,6 +13,7 @@ use cac_runtime::control::Stop;
 use cac_runtime::layout::MAX_SMALL;
 use cac_runtime::stack;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
 
 /// The traits of the nodes of one term, by address.
 #[derive(Default)]
@@ -49,48 +50,80 @@ impl Representation<'_> {
     }
 
     /// Whether the term plainly has a type whose values hold no function and no type.
-    pub fn is_data(&mut self, mut term: &Term) -> bool {
+    pub fn is_data(&mut self, term: &Term) -> bool {
+        self.sorts_of_value(term).is_some_and(|sorts| self.are_data(sorts))
+    }
+
+    pub fn is_data_type(&mut self, ty: &Term) -> bool {
+        self.sorts_of_term(ty).is_some_and(|sorts| self.are_data(sorts))
+    }
+
+    /// A parameter that `params` lacks may be any type.
+    pub fn holds_data(&mut self, ty: &Type, params: &[Term]) -> bool {
+        self.sorts_of_type(ty, params).is_some_and(|sorts| self.are_data(sorts))
+    }
+
+    /// Whether no arrow occurs in the fields of the sort, or of a sort that they mention.
+    pub fn is_data_sort(&mut self, sort: SortId) -> bool {
+        self.sorts_held(sort).is_some()
+    }
+
+    fn are_data(&mut self, sorts: Vec<SortId>) -> bool {
+        sorts.into_iter().all(|sort| self.is_data_sort(sort))
+    }
+
+    /// Each occurrence of a sort in the type of a term, if that type is plain and has nothing else.
+    pub(super) fn sorts_of_value(&self, mut term: &Term) -> Option<Vec<SortId>> {
         while let Kind::Let { body, .. } = term.kind() {
             term = body;
         }
         let (head, arguments) = term.spine();
         match head.kind() {
-            Kind::Numeral(..) => true,
+            Kind::Numeral(sort, _) => Some(vec![*sort]),
             Kind::Call { symbol, types, .. } => {
                 let mut output = &self.signature[*symbol].output;
                 for _ in &arguments {
-                    let Type::Arrow(_, codomain) = output else { return false };
+                    let Type::Arrow(_, codomain) = output else { return None };
                     output = codomain;
                 }
-                self.holds_data(output, types)
+                self.sorts_of_type(output, types)
             }
             Kind::Global(global) => {
                 let mut ty = &self.signature[*global].ty;
                 for _ in &arguments {
-                    let Kind::Pi { body, .. } = self.unfold(ty).kind() else { return false };
+                    let Kind::Pi { body, .. } = self.unfold(ty).kind() else { return None };
                     ty = body;
                 }
                 match ty.kind() {
-                    Kind::Var(index) => self.is_data_type(arguments[arguments.len() - 1 - index.0 as usize]),
-                    _ => self.is_data_type(ty),
+                    Kind::Var(index) => self.sorts_of_term(arguments[arguments.len() - 1 - index.0 as usize]),
+                    _ => self.sorts_of_term(ty),
                 }
             }
-            _ => false,
+            _ => None,
         }
     }
 
-    pub fn is_data_type(&mut self, ty: &Term) -> bool {
+    fn sorts_of_term(&self, ty: &Term) -> Option<Vec<SortId>> {
         /// Definitions can double the size of a type at each step.
         const MOST_NODES: usize = 1000;
-        let mut pending = vec![ty];
-        for _ in 0..MOST_NODES {
-            match pending.pop().map(|ty| self.unfold(ty).kind()) {
-                None => return true,
-                Some(Kind::Sort(sort, types)) if self.is_data_sort(*sort) => pending.extend(types.iter()),
-                Some(_) => break,
-            }
+        let (mut pending, mut sorts) = (vec![ty], Vec::new());
+        while let Some(ty) = pending.pop() {
+            let (Kind::Sort(sort, types), ..MOST_NODES) = (self.unfold(ty).kind(), sorts.len()) else { return None };
+            sorts.push(*sort);
+            pending.extend(types.iter());
         }
-        false
+        Some(sorts)
+    }
+
+    fn sorts_of_type(&self, ty: &Type, params: &[Term]) -> Option<Vec<SortId>> {
+        match ty {
+            Type::Param(position) => self.sorts_of_term(params.get(*position as usize)?),
+            Type::Sort(sort, inner) => inner.iter().try_fold(vec![*sort], |mut sorts, ty| {
+                sorts.extend(self.sorts_of_type(ty, params)?);
+                Some(sorts)
+            }),
+            Type::Arrow(..) | Type::Dependent => None,
+        }
     }
 
     fn unfold<'t>(&self, mut ty: &'t Term) -> &'t Term
@@ -105,19 +138,10 @@ impl Representation<'_> {
         ty
     }
 
-    /// A parameter that `params` lacks may be any type.
-    pub fn holds_data(&mut self, ty: &Type, params: &[Term]) -> bool {
-        match ty {
-            Type::Param(position) => params.get(*position as usize).is_some_and(|ty| self.is_data_type(ty)),
-            Type::Sort(sort, inner) => self.is_data_sort(*sort) && inner.iter().all(|ty| self.holds_data(ty, params)),
-            Type::Arrow(..) | Type::Dependent => false,
-        }
-    }
-
-    /// Whether no arrow occurs in the fields of the sort, or of a sort that they mention.
-    pub fn is_data_sort(&mut self, sort: SortId) -> bool {
+    /// The sort, those that its fields mention, and so on. Absent if a field has an arrow.
+    pub(super) fn sorts_held(&mut self, sort: SortId) -> Option<Rc<[SortId]>> {
         let signature = self.signature;
-        *self.known.data_sorts.entry(sort).or_insert_with(|| {
+        let find = || {
             let fields =
                 |sort: SortId| signature[sort].constructors.iter().flat_map(|&symbol| &signature[symbol].inputs);
             let (mut pending, mut seen): (Vec<&Type>, _) = (fields(sort).collect(), FxHashSet::from_iter([sort]));
@@ -126,11 +150,12 @@ impl Representation<'_> {
                     Type::Param(_) => {}
                     Type::Sort(sort, inner) if seen.insert(*sort) => pending.extend(inner.iter().chain(fields(*sort))),
                     Type::Sort(_, inner) => pending.extend(inner),
-                    Type::Arrow(..) | Type::Dependent => return false,
+                    Type::Arrow(..) | Type::Dependent => return None,
                 }
             }
-            true
-        })
+            Some(seen.into_iter().collect())
+        };
+        self.known.held.entry(sort).or_insert_with(find).clone()
     }
 
     fn traits(&mut self, term: &Term, survey: &mut Survey) -> Result<Traits, Stop> {

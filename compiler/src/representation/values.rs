@@ -2,6 +2,7 @@
 
 use super::speculation::Origin;
 use super::tags::Tags;
+use super::unboxing::Unboxing;
 use crate::ir::{Axis, Mode, Rep};
 use crate::options::{Options, Pass};
 use cac_kernel::{Kind, Term};
@@ -12,6 +13,7 @@ use cac_runtime::program::Head;
 use cac_runtime::stack;
 use cac_schema::Signature;
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 /// What has been decided so far. It outlives any one borrow of the signature.
 #[derive(Default)]
@@ -26,9 +28,10 @@ pub struct Representations {
     /// say which sort of numerals it is of, so then only this sort may use words.
     only_words: Option<SortId>,
     symbols_seen: usize,
-    sorts: FxHashMap<SortId, Rep>,
+    sorts: FxHashMap<(SortId, Mode), Rep>,
     constants: FxHashMap<Term, Option<u64>>,
-    pub(super) data_sorts: FxHashMap<SortId, bool>,
+    pub(super) held: FxHashMap<SortId, Option<Rc<[SortId]>>>,
+    pub(super) unboxing: Unboxing,
     pub(super) globals: FxHashMap<GlobalId, Traits>,
     pub(super) casts: Casts,
 }
@@ -132,16 +135,17 @@ impl<'a> Representation<'a> {
         match ty {
             _ if mode == Mode::General => Rep::Any,
             Type::Param(position) => params[*position as usize],
-            Type::Sort(sort, _) => self.rep_of_sort(*sort),
+            Type::Sort(sort, _) => self.rep_of_sort(*sort, mode),
             Type::Arrow(..) => Rep::Pointer,
             Type::Dependent => Rep::Any,
         }
     }
 
-    /// For the values of a type in speculative code. `variable` answers for type variables.
-    pub fn rep_of_values(&mut self, ty: &Term, variable: &dyn Fn(u32) -> Rep) -> Rep {
+    /// For the values of a type. `variable` answers for type variables.
+    pub fn rep_of_values(&mut self, ty: &Term, mode: Mode, variable: &dyn Fn(u32) -> Rep) -> Rep {
         match ty.kind() {
-            Kind::Sort(sort, _) => self.rep_of_sort(*sort),
+            _ if mode == Mode::General => Rep::Any,
+            Kind::Sort(sort, _) => self.rep_of_sort(*sort, mode),
             Kind::Var(index) => variable(index.0),
             Kind::Pi { .. } => Rep::Pointer,
             Kind::Star => Rep::Word,
@@ -153,7 +157,7 @@ impl<'a> Representation<'a> {
     pub fn word(&mut self, term: &Term, mode: Mode) -> Result<Option<u64>, Stop> {
         let signature = self.signature;
         let body = match term.kind() {
-            Kind::Star | Kind::Box | Kind::Sort(..) | Kind::Pi { .. } if mode == Mode::Speculative => {
+            Kind::Star | Kind::Box | Kind::Sort(..) | Kind::Pi { .. } if mode.is_speculative() => {
                 return Ok(Some(Tag::UNIT.atom()));
             }
             Kind::Star => return Ok(Some(Tag::STAR.atom())),
@@ -211,15 +215,18 @@ impl<'a> Representation<'a> {
         }
     }
 
-    fn rep_of_sort(&mut self, sort: SortId) -> Rep {
-        let (signature, in_words) = (self.signature, self.in_words(sort));
-        *self.known.sorts.entry(sort).or_insert_with(|| {
-            let constructors = &signature[sort].constructors;
-            match constructors.iter().filter(|&&constructor| signature[constructor].inputs.is_empty()).count() {
-                constants if in_words || constants == constructors.len() => Rep::Word,
-                0 => Rep::Pointer,
-                _ => Rep::Any,
-            }
-        })
+    fn rep_of_sort(&mut self, sort: SortId, mode: Mode) -> Rep {
+        if let Some(&known) = self.known.sorts.get(&(sort, mode)) {
+            return known;
+        }
+        let (signature, constructors) = (self.signature, &self.signature[sort].constructors);
+        let encoded = if mode == Mode::Unboxed { self.layout(sort).encoded.len() } else { 0 };
+        let rep = match encoded + constructors.iter().filter(|&&it| signature[it].inputs.is_empty()).count() {
+            words if self.in_words(sort) || words == constructors.len() => Rep::Word,
+            0 => Rep::Pointer,
+            _ => Rep::Any,
+        };
+        self.known.sorts.insert((sort, mode), rep);
+        rep
     }
 }

@@ -1,8 +1,8 @@
 //! The reference interpreter's cells, and their counts.
 
+use super::encoded::encode;
 use super::interpreter::{Halt, Interpreter, Run, require};
 use super::value::{Kind, Value};
-use cac_compiler::ir::Mode;
 use cac_runtime::layout::Tag;
 use std::rc::Rc;
 
@@ -33,9 +33,20 @@ impl Interpreter<'_> {
 
     /// It consumes the fields.
     pub fn make(&mut self, kind: Kind, fields: Vec<Value>) -> Run {
-        if let (Kind::Big(_), Mode::Speculative) = (kind, self.mode) {
-            self.unknown()?;
+        match kind {
+            Kind::Big(_) if self.mode.is_speculative() => drop(self.unknown()?),
+            Kind::Cell(tag) if let Some(encoding) = self.unit.encoding(tag, self.mode) => {
+                match encode(encoding, &fields) {
+                    Some(word) => return Ok(word),
+                    None => drop(self.unknown()?),
+                }
+            }
+            _ => {}
         }
+        self.allocate(kind, fields)
+    }
+
+    pub fn allocate(&mut self, kind: Kind, fields: Vec<Value>) -> Run {
         self.live += 1;
         Ok(Value::node(kind, fields))
     }

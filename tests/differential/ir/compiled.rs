@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 use super::audit::Call;
+use super::encoded::lacks_word;
 use super::generate::{ARRAY, Generated};
 use super::value::{Kind, Value};
 use crate::check::Checked;
@@ -31,10 +32,16 @@ struct Compiled {
 pub fn check(mut program: Generated, calls: &[Call], counts: &mut Counts) -> Checked<Generated> {
     let stopped = |stop: Stop| format!("machine code stopped\n{stop}");
     let mut goals = Vec::new();
-    let is_open = |value: &Value| matches!(value, Value::Unknown) || matches!(value.kind(), Some(Kind::Big(_)));
+    let is_open = |value: &Value| {
+        matches!(value, Value::Unknown)
+            || matches!(value.kind(), Some(Kind::Big(_)))
+            || lacks_word(&program.unit, program.mode, value)
+    };
     let can_run =
         |call: &&Call| call.is_closed || !call.sample.1.iter().chain([&call.result]).any(|it| it.holds(&is_open));
-    for call in calls.iter().filter(can_run).filter(|call| !call.result.holds(&Value::is_function)) {
+    let calls: Vec<&Call> =
+        calls.iter().filter(can_run).filter(|call| !call.result.holds(&Value::is_function)).collect();
+    for call in calls {
         let (id, args) = &call.sample;
         let (entry, unit) = (passes::entry(&mut program, *id).map_err(stopped)?, &mut program.unit);
         let mut steps: Vec<Step> = args.iter().flat_map(|arg| build(unit, arg)).collect();
@@ -45,7 +52,7 @@ pub fn check(mut program: Generated, calls: &[Call], counts: &mut Counts) -> Che
             .for_each(|step| *step = flat);
         steps.push(Step::Call(entry));
         let expected = build(unit, &call.result);
-        if unit[*id].mode == Mode::Speculative {
+        if unit[*id].mode.is_speculative() {
             // Outside the closed world it may give up. But where it goes on, as arithmetic that wraps does, it is right.
             let general = unit.pool.add(if call.is_closed { vec![GAVE_UP] } else { expected.clone() });
             steps = vec![Step::Try { speculative: unit.pool.add(steps), general }];

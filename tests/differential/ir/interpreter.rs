@@ -3,6 +3,7 @@
 //! Before counting, a deoptimisation gives [`Value::Unknown`], and numerals have no bound. Counted code runs as on the
 //! machine: it halts where that would deoptimise, and each reference must be taken and given up exactly once.
 
+use super::encoded::{decode, lacks_word};
 use super::value::{Kind, Value};
 use cac_compiler::ir::{Atom, Axis, Block, Case, Context, End, Expr, FnId, Function, Instance, Key, Mode, Op, Rep};
 use cac_compiler::ir::{Tail, Test, Unit, Var};
@@ -140,9 +141,13 @@ impl<'a> Interpreter<'a> {
     /// Known successors of an unknown value pass a lower bound, and no other test.
     fn case(&mut self, frame: &mut Frame, case: &Case) -> Run<Exit> {
         let subject = self.atom(frame, case.subject)?;
+        let fields = |tag: Tag| match self.unit.encoding(tag, self.mode) {
+            Some(encoding) if subject.kind().is_none() => decode(encoding, &subject),
+            _ => (self.tag(&subject) == Some(tag)).then(|| subject.fields()),
+        };
         let passes = |test: Test| match test {
             Test::Word(word) => matches!(subject, Value::Word(own) if own == word),
-            Test::Cell(tag) => self.tag(&subject) == Some(tag),
+            Test::Cell(tag) | Test::Encoded(tag) => fields(tag).is_some(),
             Test::Below(bound) => subject.successors().0 < bound.into(),
             Test::Else => true,
         };
@@ -152,9 +157,10 @@ impl<'a> Interpreter<'a> {
             return self.unknown().map(Exit::Value);
         }
         let arm = arm.ok_or_else(|| Halt::Fault(format!("no test of a case passes on {subject:?}")))?;
-        if let Test::Cell(_) = arm.test {
-            require(arm.fields.len() == subject.fields().len(), "an arm has the wrong number of fields")?;
-            self.bind(frame, &arm.fields, subject.fields())?;
+        if let Test::Cell(tag) | Test::Encoded(tag) = arm.test {
+            let fields = fields(tag).expect("the test has passed");
+            require(arm.fields.len() == fields.len(), "an arm has the wrong number of fields")?;
+            self.bind(frame, &arm.fields, fields)?;
         }
         self.block(frame, &arm.body)
     }
@@ -188,7 +194,8 @@ impl<'a> Interpreter<'a> {
         Ok(match op {
             Op::Copy => args[0].clone(),
             Op::Constant(id) => self.constant(id)?,
-            Op::Make(tag) | Op::Stuck(tag) => self.make(Kind::Cell(tag), args)?,
+            Op::Make(tag) | Op::Encode(tag) | Op::Stuck(tag) => self.make(Kind::Cell(tag), args)?,
+            Op::Box(tag) => self.allocate(Kind::Cell(tag), args)?,
             Op::Closure(id) => self.make(Kind::Closure(id), [vec![Value::DESCRIPTOR], args].concat())?,
             Op::Call(id) => self.call(Instance { id, consuming: false }, args)?,
             Op::Apply | Op::Invoke => {
@@ -286,7 +293,8 @@ impl<'a> Interpreter<'a> {
         self.fuel = self.fuel.checked_sub(1).ok_or(Halt::OutOfFuel)?;
         match (left, right) {
             _ if left.has_unknown_head() || right.has_unknown_head() => Ok(None),
-            _ if left.is_function() && right.is_function() && self.mode == Mode::Speculative => Ok(None),
+            _ if [left, right].iter().any(|side| lacks_word(self.unit, self.mode, side)) => Ok(None),
+            _ if left.is_function() && right.is_function() && self.mode.is_speculative() => Ok(None),
             _ if left.is_function() && right.is_function() => {
                 let variable = self.fresh();
                 let bodies = [self.apply(left, vec![variable.clone()])?, self.apply(right, vec![variable])?];
@@ -309,7 +317,7 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn unknown(&mut self) -> Run {
-        require(self.mode == Mode::Speculative, "general code deoptimises")?;
+        require(self.mode.is_speculative(), "general code deoptimises")?;
         self.left_closed_world = true;
         if self.counts { Err(Halt::Deopt) } else { Ok(Value::Unknown) }
     }
@@ -350,8 +358,10 @@ impl<'a> Interpreter<'a> {
 
     fn is_held_as(&self, value: &Value, rep: Rep) -> Run<()> {
         let is_word = match value.kind() {
-            _ if rep == Rep::Any || value.has_unknown_head() => return Ok(()),
-            Some(Kind::Big(_)) => self.mode == Mode::Speculative,
+            _ if rep == Rep::Any || value.has_unknown_head() || lacks_word(self.unit, self.mode, value) => {
+                return Ok(());
+            }
+            Some(Kind::Big(_)) => self.mode.is_speculative(),
             kind => matches!(kind, None | Some(Kind::Token(_))),
         };
         require(is_word == (rep == Rep::Word), "a value is not held as its variable says")

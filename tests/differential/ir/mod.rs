@@ -5,6 +5,7 @@ mod audit;
 mod cells;
 mod compiled;
 mod constants;
+mod encoded;
 mod generate;
 mod interpreter;
 mod numerals;

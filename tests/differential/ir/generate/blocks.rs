@@ -79,7 +79,7 @@ impl Writer<'_> {
             }
             (13..15, _) if depth > 0 => self.join(result, depth - 1),
             (15, _) if depth > 0 => self.guarded(result, depth - 1, &mut lets),
-            (16, _) if self.mode == Mode::Speculative && self.chance(50) => End::Deopt,
+            (16, _) if self.mode.is_speculative() && self.chance(50) => End::Deopt,
             (16, _) if self.mode == Mode::General => {
                 let argument = self.params[0].into();
                 End::Return(self.vars.bind(&mut lets, Rep::Pointer, Op::Stuck(STUCK), [argument]))
@@ -218,6 +218,10 @@ impl Writer<'_> {
             Ty::Nat => Atom::numeral(self.number()),
             Ty::Unary | Ty::Binary => self.closure(ty, 0, lets),
             Ty::Pair | Ty::Array => self.construct(ty, 0, lets),
+            Ty::Signed => {
+                let number = Atom::numeral(self.number());
+                self.bind(lets, ty, Op::Make(ty.constructors()[0].0), vec![number])
+            }
             _ => {
                 let mut constants = ty.constructors();
                 constants.retain(|constructor| constructor.1.is_empty());
@@ -292,7 +296,7 @@ impl Writer<'_> {
             Ty::List => (Op::Get, vec![array, index], element),
             _ => (Op::Length, vec![array], index),
         };
-        if self.mode == Mode::Speculative {
+        if self.mode.is_speculative() {
             return self.bind(lets, ty, op, args);
         }
         let is_flat = self.vars.bind(lets, Rep::Word, Op::IsFlat(ARRAY), [array]);
@@ -352,11 +356,7 @@ impl Writer<'_> {
     fn closed(&mut self, depth: usize, lets: &mut Vec<Let>) -> Atom {
         let value = self.value(Ty::Nat, depth, lets);
         let is_closed = value.var().is_none() || self.scope.iter().any(|known| known.atom == value && known.is_closed);
-        if is_closed || self.mode == Mode::Speculative {
-            value
-        } else {
-            self.bind(lets, Ty::Nat, Op::Count, vec![value])
-        }
+        if is_closed || self.mode.is_speculative() { value } else { self.bind(lets, Ty::Nat, Op::Count, vec![value]) }
     }
 
     /// Whether a recursive call could have a smaller argument.

@@ -4,6 +4,7 @@ mod blocks;
 mod types;
 
 use super::audit::Sample;
+use super::encoded::encode;
 use super::samples::{numeral, open};
 use super::value::{Kind, Value};
 use blocks::Writer;
@@ -21,14 +22,14 @@ const SAMPLES: usize = 8;
 
 pub struct Generated {
     pub unit: Unit,
-    mode: Mode,
+    pub mode: Mode,
     /// Of the first functions of the unit, as is `functions`.
     profiles: Vec<Profile>,
     functions: Vec<Function>,
 }
 
 pub fn program(rng: &mut Rng, control: &Arc<Control>, options: Options) -> Generated {
-    let mode = if rng.u8(..3) == 0 { Mode::General } else { Mode::Speculative };
+    let mode = [Mode::General, Mode::Speculative, Mode::Unboxed][rng.usize(..3)];
     let mut palette = vec![if rng.u8(..6) == 0 { Ty::Bool } else { Ty::Nat }];
     palette.extend((rng.u8(..5) == 0).then_some(Ty::Unary));
     palette.extend((0..rng.usize(..3)).map(|_| Ty::ALL[rng.usize(..Ty::ALL.len())]));
@@ -41,6 +42,7 @@ pub fn program(rng: &mut Rng, control: &Arc<Control>, options: Options) -> Gener
         profiles.push(Profile { params: (0..arity).map(|_| ty()).collect(), result: ty() });
     }
     let mut unit = Unit::new(Arc::clone(control), options);
+    unit.encodings.extend(Ty::ALL.into_iter().flat_map(Ty::encodings));
     for (Profile { params, result }, number) in profiles.iter().zip(0..) {
         let (key, params) = (Key::Symbol(SymbolId(number), Vec::new()), params.iter().map(|ty| ty.rep(mode)).collect());
         unit.declare(key, mode, format!("f{number}"), params, result.rep(mode));
@@ -67,7 +69,11 @@ impl Generated {
                 let (tag, fields) = constructors[position % constructors.len()];
                 let fields: Vec<Value> =
                     fields.iter().map(|&ty| self.value(rng, ty, depth.saturating_sub(1))).collect();
-                if fields.is_empty() { Value::Word(tag.atom()) } else { Value::node(Kind::Cell(tag), fields) }
+                match self.unit.encoding(tag, self.mode).and_then(|encoding| encode(encoding, &fields)) {
+                    Some(word) => word,
+                    None if fields.is_empty() => Value::Word(tag.atom()),
+                    None => Value::node(Kind::Cell(tag), fields),
+                }
             }
         }
     }

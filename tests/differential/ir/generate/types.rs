@@ -1,6 +1,6 @@
 //! The types of generated IR.
 
-use cac_compiler::ir::{Axis, Mode, Rep};
+use cac_compiler::ir::{Axis, Encoding, Mode, Rep, Scale};
 use cac_runtime::layout::Tag;
 use cac_runtime::layout::array::Constructors;
 
@@ -20,6 +20,9 @@ pub enum Ty {
     /// A list of lists, and an array of them.
     Rows,
     Array,
+    /// In unboxed code these are words, as are `Digits` and some trees.
+    Move,
+    Signed,
 }
 
 pub struct Profile {
@@ -28,12 +31,12 @@ pub struct Profile {
 }
 
 /// For a call that no rule matches, of one argument.
-pub const STUCK: Tag = Tag(120);
+pub const STUCK: Tag = Tag(200);
 /// Of [`Ty::Array`].
 pub const ARRAY: Constructors = Constructors { wrapper: Ty::Array.first_tag(), nil: Ty::Rows.first_tag() };
 
 impl Ty {
-    pub const ALL: [Ty; 11] = [
+    pub const ALL: [Ty; 13] = [
         Ty::Nat,
         Ty::Bool,
         Ty::Colour,
@@ -45,6 +48,8 @@ impl Ty {
         Ty::Binary,
         Ty::Rows,
         Ty::Array,
+        Ty::Move,
+        Ty::Signed,
     ];
 
     const fn first_tag(self) -> Tag {
@@ -58,7 +63,9 @@ impl Ty {
             Ty::Colour => &[&[], &[], &[], &[], &[], &[]],
             Ty::List => &[&[], &[Ty::Nat, Ty::List]],
             Ty::Digits => &[&[], &[Ty::Digits], &[Ty::Digits]],
-            Ty::Tree => &[&[], &[Ty::Tree, Ty::Tree], &[Ty::List, Ty::Tree], &[Ty::Unary]],
+            Ty::Tree => &[&[], &[Ty::Tree, Ty::Tree], &[Ty::List, Ty::Tree], &[Ty::Unary], &[Ty::Nat], &[Ty::Move]],
+            Ty::Move => &[&[], &[], &[Ty::Bool, Ty::Colour], &[Ty::Colour]],
+            Ty::Signed => &[&[Ty::Nat], &[Ty::Digits, Ty::Bool], &[Ty::Move, Ty::Signed]],
             Ty::Pair => &[&[Ty::List, Ty::Bool]],
             Ty::Rows => &[&[], &[Ty::List, Ty::Rows]],
             Ty::Array => &[&[Ty::Rows, Ty::List]],
@@ -71,9 +78,28 @@ impl Ty {
         match self {
             _ if mode == Mode::General => Rep::Any,
             Ty::Nat | Ty::Bool | Ty::Colour => Rep::Word,
-            Ty::List | Ty::Digits | Ty::Tree | Ty::Rows => Rep::Any,
-            Ty::Pair | Ty::Unary | Ty::Binary | Ty::Array => Rep::Pointer,
+            Ty::Digits | Ty::Move | Ty::Signed if mode == Mode::Unboxed => Rep::Word,
+            Ty::List | Ty::Digits | Ty::Tree | Ty::Rows | Ty::Move => Rep::Any,
+            Ty::Signed | Ty::Pair | Ty::Unary | Ty::Binary | Ty::Array => Rep::Pointer,
         }
+    }
+
+    /// Of the constructors whose fields are all words.
+    pub fn encodings(self) -> Vec<(Tag, Encoding)> {
+        let (mut constructors, first) = (self.constructors(), self.first_tag().atom());
+        let constants = constructors.extract_if(.., |it| it.1.is_empty()).count();
+        constructors.retain(|it| it.1.iter().all(|ty| ty.rep(Mode::Unboxed) == Rep::Word));
+        let scale = |&ty: &Ty| match ty {
+            Ty::Nat => Scale::NUMERAL,
+            _ if ty == self => Scale { first, stride: 2, bits: None },
+            _ => {
+                let encodings: Vec<Encoding> = ty.encodings().into_iter().map(|entry| entry.1).collect();
+                Scale::of_sort(ty.first_tag().atom(), ty.constructors().len() - encodings.len(), &encodings)
+            }
+        };
+        let scales: Vec<Vec<Scale>> = constructors.iter().map(|it| it.1.iter().map(scale).collect()).collect();
+        let family = Encoding::family(first, constants, &scales.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        constructors.into_iter().map(|it| it.0).zip(family).collect()
     }
 
     pub fn axis(self) -> Option<Axis> {
