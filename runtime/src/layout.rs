@@ -159,16 +159,16 @@ pub fn header_of_class(tag: Tag, class: usize) -> u64 {
 pub mod offset {
     /// Code calls [`super::Service::Poll`] when the stack pointer is below this word.
     pub const STACK_LIMIT: i32 = 0;
-    /// The result of a service that was called with every register preserved.
-    pub const RESULT: i32 = 8;
     /// A pointer to the values of the constants. Zero stands for one not yet evaluated.
-    pub const CONSTANTS: i32 = 16;
+    pub const CONSTANTS: i32 = 8;
     /// `extern "C" fn(machine, service, a, b, c) -> value`.
-    pub const SERVICE: i32 = 24;
+    pub const SERVICE: i32 = 16;
     /// The stack pointer that an aborted evaluation returns to.
-    pub const CATCH: i32 = 32;
+    pub const CATCH: i32 = 24;
+    /// Three words for generated code alone. Its rare calls pass their operands here, and so ask for no register.
+    pub const SCRATCH: i32 = 32;
     /// The head of the free list of each size class. A free cell's header is the link.
-    pub const FREE: i32 = 40;
+    pub const FREE: i32 = 56;
 }
 
 /// What generated code asks of the runtime. Arguments are borrowed, and a result is owned unless stated.

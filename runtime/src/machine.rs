@@ -18,10 +18,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 #[repr(C)]
 pub struct Machine {
     stack_limit: AtomicUsize,
-    result: Cell<Value>,
     constants_start: Cell<*const Value>,
     service: extern "C" fn(&Machine, Service, Value, Value, Value) -> Value,
     catch: Cell<usize>,
+    scratch: Cell<[u64; 3]>,
     pub(crate) heap: Heap,
     pub(crate) constants: RefCell<Vec<Value>>,
     /// The constants of speculative code that are known to deoptimise.
@@ -44,10 +44,10 @@ pub struct Machine {
 const _: () = {
     use std::mem::offset_of;
     assert!(offset_of!(Machine, stack_limit) == offset::STACK_LIMIT as usize);
-    assert!(offset_of!(Machine, result) == offset::RESULT as usize);
     assert!(offset_of!(Machine, constants_start) == offset::CONSTANTS as usize);
     assert!(offset_of!(Machine, service) == offset::SERVICE as usize);
     assert!(offset_of!(Machine, catch) == offset::CATCH as usize);
+    assert!(offset_of!(Machine, scratch) == offset::SCRATCH as usize);
     assert!(offset_of!(Machine, heap) == offset::FREE as usize);
 };
 
@@ -75,10 +75,10 @@ impl Machine {
     pub fn new(control: Arc<Control>) -> Box<Machine> {
         let machine = Box::new(Machine {
             stack_limit: AtomicUsize::new(usize::MAX),
-            result: Cell::new(Value::NONE),
             constants_start: Cell::new(std::ptr::null()),
             service: service::serve,
             catch: Cell::new(0),
+            scratch: Cell::default(),
             heap: Heap::new(Arc::clone(&control)),
             constants: RefCell::default(),
             deoptimised: RefCell::default(),

@@ -11,29 +11,24 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_module::Module;
 
 impl<M: Module> Writer<'_, M> {
-    /// An operation that gives an array or a part of one, which is held as `result`.
-    pub fn on_array(&mut self, op: Op, operands: &[Operand], result: Rep) -> Value {
-        let array = operands[0].value;
+    pub fn make_array(&mut self, op: Op, operands: &[Value]) -> Value {
         let (service, constructors) = match op {
             Op::NewArray(constructors) => (Service::NewArray, constructors),
             Op::Pack(constructors) => (Service::Pack, constructors),
-            Op::Unpack => return self.rare_service(Service::Unpack, array, array),
-            _ => {
-                // A host may have built it in ordinary cells.
-                if self.mode.is_speculative() {
-                    let (tag, deopt) = (self.tag(array), self.deopt_block());
-                    let is_flat = self.ins().icmp_imm_u(IntCC::Equal, tag, i64::from(Tag::ARRAY.0));
-                    self.leave_unless(is_flat, deopt);
-                }
-                return match op {
-                    Op::Get => self.get(array, operands[1], result),
-                    Op::Set => self.set(array, operands[1], operands[2]),
-                    _ => self.load(array, field(LENGTH)),
-                };
-            }
+            _ => return self.rare_service(Service::Unpack, operands[0], operands[0]),
         };
         let (service, word) = (self.word(service as u64), self.word(constructors.word()));
-        self.service(service, &[operands[0].value, operands[1].value, word])
+        self.service(service, &[operands[0], operands[1], word])
+    }
+
+    /// Speculative code gives up here unless the array is flat: a host may have built it in ordinary cells.
+    pub fn length(&mut self, array: Value) -> Value {
+        if self.mode.is_speculative() {
+            let (tag, deopt) = (self.tag(array), self.deopt_block());
+            let is_flat = self.ins().icmp_imm_u(IntCC::Equal, tag, i64::from(Tag::ARRAY.0));
+            self.leave_unless(is_flat, deopt);
+        }
+        self.load(array, field(LENGTH))
     }
 
     /// As a condition.
@@ -48,9 +43,9 @@ impl<M: Module> Writer<'_, M> {
         self.merge(done, is_same)
     }
 
-    fn get(&mut self, array: Value, index: Operand, result: Rep) -> Value {
+    pub fn get(&mut self, array: Value, length: Value, index: Operand, result: Rep) -> Value {
         let (outside, done) = (self.cold_block(), self.block_of(I64));
-        self.leave_if_outside(array, index, outside);
+        self.leave_if_outside(length, index, outside);
         let place = self.place(array, index.value);
         let element = self.load(place, 0);
         self.jump(done, &[element]);
@@ -62,10 +57,10 @@ impl<M: Module> Writer<'_, M> {
     }
 
     /// It consumes the array and the element.
-    fn set(&mut self, array: Value, index: Operand, element: Operand) -> Value {
+    pub fn set(&mut self, array: Value, length: Value, index: Operand, element: Operand, elements: Rep) -> Value {
         let (outside, shared, unique) = (self.cold_block(), self.cold_block(), self.builder.create_block());
         let (own, done) = (self.block_of(I64), self.block_of(I64));
-        self.leave_if_outside(array, index, outside);
+        self.leave_if_outside(length, index, outside);
         let count = self.branch_on_unique(array, unique, shared);
         self.builder.switch_to_block(shared);
         let copy = self.rare_service(Service::CopyArray, array, array);
@@ -74,21 +69,20 @@ impl<M: Module> Writer<'_, M> {
         self.builder.switch_to_block(unique);
         let target = self.merge(own, array);
         let place = self.place(target, index.value);
-        let old = self.load(place, 0);
+        let old = (elements != Rep::Word).then(|| self.load(place, 0));
         self.store(element.value, place, 0);
-        self.release(old, Rep::Any);
+        old.into_iter().for_each(|old| self.release(old, elements));
         self.jump(done, &[target]);
         self.builder.switch_to_block(outside);
         self.release(element.value, element.rep);
         self.merge(done, array)
     }
 
-    fn leave_if_outside(&mut self, array: Value, index: Operand, outside: Block) {
+    fn leave_if_outside(&mut self, length: Value, index: Operand, outside: Block) {
         if !index.small {
             let is_small = self.ins().band_imm_u(index.value, 1);
             self.leave_unless(is_small, outside);
         }
-        let length = self.load(array, field(LENGTH));
         let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, index.value, length);
         self.leave_unless(is_inside, outside);
     }

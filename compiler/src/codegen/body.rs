@@ -20,6 +20,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Cases nested this deep, whose arms only give values, are conditional moves.
 const DEEPEST_SELECT: usize = 3;
+const MOST_LENGTHS: usize = 4;
 
 pub struct Body<'b, 'w, M> {
     pub writer: &'b mut Writer<'w, M>,
@@ -33,6 +34,8 @@ pub struct Body<'b, 'w, M> {
     pub labels: FxHashMap<Var, Block>,
     /// See [`super::wrapping`].
     pub wrapping: FxHashSet<Var>,
+    /// Some arrays that every path to this point has found flat, with their lengths.
+    pub lengths: Vec<(Value, Value)>,
 }
 
 /// Where a block that only gives a value gives it: to a label, or else to the caller.
@@ -47,6 +50,13 @@ impl<M: Module> Body<'_, '_, M> {
     }
 
     pub fn block(&mut self, block: &ir::Block) -> Result<(), Stop> {
+        let outer = self.lengths.clone();
+        self.contents(block)?;
+        self.lengths = outer;
+        Ok(())
+    }
+
+    fn contents(&mut self, block: &ir::Block) -> Result<(), Stop> {
         for binding in &block.lets {
             let Expr::Op(op, args) = &binding.expr else { unreachable!("inner blocks are flattened") };
             if let Some(value) = self.operation(binding.var, *op, args) {
@@ -136,8 +146,18 @@ impl<M: Module> Body<'_, '_, M> {
             }
             Op::Equal | Op::IsData | Op::Mentions | Op::Less | Op::IsClosed => writer.predicate(op, &operands),
             Op::IsFlat(constructors) => writer.is_flat(values[0], constructors),
-            Op::NewArray(_) | Op::Pack(_) | Op::Unpack | Op::Length | Op::Get | Op::Set => {
-                return Some(writer.on_array(op, &operands, self.function.vars.rep(var)));
+            Op::NewArray(_) | Op::Pack(_) | Op::Unpack => return Some(writer.make_array(op, &values)),
+            Op::Length | Op::Get | Op::Set(_) => {
+                let known = self.lengths.iter().find(|known| known.0 == values[0]).map(|known| known.1);
+                let length = known.unwrap_or_else(|| writer.length(values[0]));
+                let result = match op {
+                    Op::Get => writer.get(values[0], length, operands[1], self.function.vars.rep(var)),
+                    Op::Set(rep) => writer.set(values[0], length, operands[1], operands[2], rep),
+                    _ => length,
+                };
+                self.lengths.truncate(MOST_LENGTHS);
+                self.lengths.insert(0, (if let Op::Set(_) = op { result } else { values[0] }, length));
+                return Some(result);
             }
             _ => {
                 let wraps = self.wrapping.contains(&var);

@@ -21,6 +21,8 @@ pub struct Writer<'w, M> {
     pub mode: Mode,
     pub(super) imports: FxHashMap<Item, FuncRef>,
     pub deopt: Option<Block>,
+    /// For some numerals, the word before its lowest bit was set.
+    pub(super) loosened: FxHashMap<Value, Value>,
 }
 
 /// The offset of a field in its cell.
@@ -171,7 +173,7 @@ impl<'w, M: Module> Writer<'w, M> {
         self.ins().brif(is_beyond, slow, &[], done, &[]);
         self.builder.switch_to_block(slow);
         let service = self.word(Service::Poll as u64);
-        self.call(Item::Preserving, &[service; 3]);
+        self.rare_call(&[service]);
         self.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
     }
@@ -179,8 +181,14 @@ impl<'w, M: Module> Writer<'w, M> {
     /// Calls a service in a way that leaves the registers of the usual path alone.
     pub fn rare_service(&mut self, service: Service, a: Value, b: Value) -> Value {
         let service = self.word(service as u64);
-        self.call(Item::Preserving, &[service, a, b]);
-        self.machine_word(offset::RESULT)
+        self.rare_call(&[service, a, b]);
+        self.machine_word(scratch(0))
+    }
+
+    /// Operands in fixed registers would cost the usual path some moves.
+    fn rare_call(&mut self, operands: &[Value]) {
+        operands.iter().zip(0..).for_each(|(&operand, position)| self.set_machine_word(scratch(position), operand));
+        self.call(Item::Preserving, &[]);
     }
 
     pub fn service(&mut self, service: Value, operands: &[Value]) -> Value {
@@ -313,4 +321,8 @@ impl<'w, M: Module> Writer<'w, M> {
 
 fn free_list(class: usize) -> i32 {
     offset::FREE + 8 * class as i32
+}
+
+pub fn scratch(position: i32) -> i32 {
+    offset::SCRATCH + 8 * position
 }

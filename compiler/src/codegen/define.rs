@@ -9,7 +9,6 @@ use crate::passes;
 use cac_runtime::control::Stop;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::{DataDescription, DataId, FuncId, FuncOrDataId, Module, ModuleReloc};
-use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 impl<M: Module> Emitter<M> {
@@ -53,13 +52,13 @@ impl<M: Module> Emitter<M> {
         builder.append_block_params_for_function_params(start);
         builder.switch_to_block(start);
         let params = builder.block_params(start).to_vec();
-        let (mode, imports) = (Mode::General, FxHashMap::default());
-        let mut writer = Writer { builder, emitter: self, source, mode, imports, deopt: None };
+        let (mode, (imports, loosened)) = (Mode::General, Default::default());
+        let mut writer = Writer { builder, emitter: self, source, mode, imports, deopt: None, loosened };
         match item {
             Item::Linked(Linked::Code(instance)) => group::write(&mut writer, instance, &params)?,
             Item::Linked(Linked::Trampoline(arity)) => writer.trampoline(arity, &params),
             Item::Free => writer.free_all(params[0]),
-            Item::Preserving => writer.preserving(&params),
+            Item::Preserving => writer.preserving(),
             Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) | Item::Table(_) => {
                 unreachable!("it has no code to write")
             }

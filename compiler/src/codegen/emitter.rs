@@ -35,7 +35,7 @@ pub(super) enum Item {
     Linked(Linked),
     /// Frees a cell if it has one reference, and all that dies with it. It preserves every register.
     Free,
-    /// Calls a service of two arguments, and preserves every register.
+    /// Calls a service of at most two arguments, and preserves every register.
     Preserving,
     /// The results of a tabulated function.
     Table(u32),
@@ -152,7 +152,7 @@ impl<M: Module> Emitter<M> {
             Item::Linked(Linked::Prebuilt(piece)) => signature(CallConv::Tail, self.piece(piece).arity as usize),
             Item::Linked(_) | Item::Table(_) => signature(self.module.isa().default_call_conv(), 2),
             Item::Free => signature(CallConv::PreserveAll, 1),
-            Item::Preserving => signature(CallConv::PreserveAll, 3),
+            Item::Preserving => signature(CallConv::PreserveAll, 0),
         }
     }
 }

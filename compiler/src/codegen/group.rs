@@ -12,7 +12,6 @@ use cac_runtime::control::Stop;
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::I64;
 use cranelift_module::Module;
-use rustc_hash::FxHashMap;
 
 pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Value]) -> Result<(), Stop> {
     writer.mode = writer.unit()[instance.id].mode;
@@ -52,10 +51,10 @@ pub fn write<M: Module>(writer: &mut Writer<M>, instance: Instance, params: &[Va
     for ((&(instance, _), function), block) in group.iter().zip(&functions).zip(starts) {
         writer.builder.switch_to_block(block);
         let values = function.params.iter().copied().zip(writer.builder.block_params(block).to_vec()).collect();
-        let (conditions, labels) = (FxHashMap::default(), FxHashMap::default());
+        let (conditions, labels, lengths) = Default::default();
         let wrapping = if writer.mode.is_speculative() { wrapping(&function.body) } else { Default::default() };
         let mut body =
-            Body { writer, instance, function, group: &group, pending, values, conditions, labels, wrapping };
+            Body { writer, instance, function, group: &group, pending, values, conditions, labels, wrapping, lengths };
         body.prologue()?;
         body.block(&function.body)?;
     }

@@ -117,13 +117,16 @@ impl<M: Module> Writer<'_, M> {
     /// Without a block for `overflow`, the result wraps.
     fn on_small(&mut self, service: Service, first: Operand, second: Operand, overflow: Option<Block>) -> Value {
         let (a, b) = (first.value, second.value);
-        let doubled = self.ins().iadd_imm_s(b, -1);
-        let untagged = match (service, overflow) {
+        let (doubled, loose_a, loose_b) = (self.ins().iadd_imm_s(b, -1), self.loose(a), self.loose(b));
+        let loose = match (service, overflow) {
             (Service::Add, Some(slow)) => return self.checked_add(a, doubled, slow),
             (Service::Add, None) => return self.ins().iadd(a, doubled),
             (Service::Subtract, _) => return self.ins().isub(a, doubled),
-            (Service::And, _) => return self.ins().band(a, b),
-            (Service::Or, _) => return self.ins().bor(a, b),
+            (Service::And, _) if (loose_a, loose_b) == (a, b) => return self.ins().band(a, b),
+            (Service::Or, _) if loose_a == a || loose_b == b => return self.ins().bor(loose_a, loose_b),
+            (Service::And, _) => self.ins().band(loose_a, loose_b),
+            (Service::Or, _) => self.ins().bor(loose_a, loose_b),
+            (Service::Xor, _) => self.ins().bxor(loose_a, loose_b),
             (Service::Minimum, _) => return self.ins().umin(a, b),
             (Service::Base, _) => return self.word(layout::small(0)),
             (Service::Quotient | Service::Remainder, _) => return self.divide(service, a, second),
@@ -137,10 +140,9 @@ impl<M: Module> Writer<'_, M> {
                 self.leave_if(wrapped, slow);
                 product
             }
-            (Service::Xor, _) => return self.ins().bxor(a, doubled),
             (Service::ShiftRight, _) => {
                 let places = self.places(second);
-                self.ins().ushr(a, places)
+                self.ins().ushr(loose_a, places)
             }
             (Service::ShiftLeft, _) => {
                 let (even, places) = (self.ins().iadd_imm_s(a, -1), self.places(second));
@@ -154,7 +156,14 @@ impl<M: Module> Writer<'_, M> {
             }
             _ => return a,
         };
-        self.ins().bor_imm_u(untagged, 1)
+        let numeral = self.ins().bor_imm_u(loose, 1);
+        self.loosened.insert(numeral, loose);
+        numeral
+    }
+
+    /// A word that differs from a numeral at most in its lowest bit. So a chain of bit operations sets that bit only once.
+    fn loose(&self, numeral: Value) -> Value {
+        self.loosened.get(&numeral).copied().unwrap_or(numeral)
     }
 
     /// Of a shift. Every bit of a small numeral is gone after 63.

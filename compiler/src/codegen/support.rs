@@ -1,6 +1,6 @@
 //! The few functions that all generated code shares.
 
-use super::cells::{MEMORY, Writer};
+use super::cells::{MEMORY, Writer, scratch};
 use super::emitter::signature;
 use cac_runtime::layout::{EXACT_CLASSES, FIRST_BIG_CLASS, IMMEDIATE_BITS, offset};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -19,9 +19,11 @@ impl<M: Module> Writer<'_, M> {
         self.ins().return_(&[result]);
     }
 
-    pub fn preserving(&mut self, params: &[Value]) {
-        let result = self.service(params[0], &[params[1], params[2], params[2]]);
-        self.set_machine_word(offset::RESULT, result);
+    /// The service and its operands are in the machine, and the result replaces the first.
+    pub fn preserving(&mut self) {
+        let [service, a, b] = [0, 1, 2].map(|position| self.machine_word(scratch(position)));
+        let result = self.service(service, &[a, b, b]);
+        self.set_machine_word(scratch(0), result);
         self.ins().return_(&[]);
     }
 

@@ -69,7 +69,7 @@ pub fn write<M: Module>(
             Column::Argument { .. } => context = Context::Add(Atom::Var(var)),
         }
     }
-    let (conditions, labels, wrapping) = Default::default();
+    let (conditions, labels, wrapping, lengths) = Default::default();
     let mut body = Body {
         writer,
         instance: group[0].0,
@@ -80,6 +80,7 @@ pub fn write<M: Module>(
         conditions,
         labels,
         wrapping,
+        lengths,
     };
     for (binding, (var, op, args)) in operations.into_iter().enumerate() {
         let Some(value) = body.operation(var, op, &args) else { continue };

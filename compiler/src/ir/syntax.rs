@@ -169,7 +169,8 @@ pub enum Op {
     Length,
     Get,
     /// Once references are counted, it consumes the array and the element. It writes in place unless the array is shared.
-    Set,
+    /// Every element is held so.
+    Set(Rep),
     /// Takes a reference.
     Retain,
     /// Gives one up.

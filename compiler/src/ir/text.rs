@@ -89,6 +89,7 @@ impl Printer<'_> {
             Op::NewArray(array) => format!("new {}", self.tag(array.wrapper)),
             Op::Pack(array) => format!("pack {}", self.tag(array.wrapper)),
             Op::IsFlat(array) => format!("is flat {}", self.tag(array.wrapper)),
+            Op::Set(_) => "set".into(),
             Op::Lookup(table) => format!("table {table}"),
             Op::Dismantle { .. } => {
                 let kept: Vec<Atom> = args.iter().map(|atom| atom.var().map_or(Atom::ABSENT, Atom::Var)).collect();

@@ -156,7 +156,7 @@ impl Verifier<'_> {
             Op::Call(function) => count == unit[function].params.len(),
             Op::Apply | Op::Invoke => (2..=MAX_ARITY + 1).contains(&count),
             Op::Lookup(table) => count == unit.tables[table as usize].axes.len(),
-            Op::Bytecode | Op::Set => count == 3,
+            Op::Bytecode | Op::Set(_) => count == 3,
             Op::Equal | Op::Mentions | Op::Normalise | Op::Less | Op::Minimum => count == 2,
             Op::Add | Op::Subtract | Op::Excess | Op::Multiply => count == 2,
             Op::Successors(by) | Op::Predecessor(by) => count == 1 && by <= MAX_SMALL,

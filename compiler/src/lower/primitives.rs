@@ -53,7 +53,7 @@ impl Lowering<'_, '_> {
             Operation::Make => (Op::NewArray(array?), vec![Op::IsClosed]),
             Operation::Length => (Op::Length, vec![Op::IsFlat(array?)]),
             Operation::Get => (Op::Get, vec![Op::IsFlat(array?), Op::IsClosed]),
-            Operation::Set => (Op::Set, vec![Op::IsFlat(array?), Op::IsClosed]),
+            Operation::Set => (Op::Set(self.vars.rep(inputs[2])), vec![Op::IsFlat(array?), Op::IsClosed]),
             _ => return None,
         };
         self.lowerer.unit.audit.fire(if array.is_some() { Rewrite::DirectArray } else { Rewrite::DirectArithmetic });

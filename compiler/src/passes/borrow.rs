@@ -7,7 +7,7 @@
 //!
 //! Any choice is correct. A parameter is owned if its cell can be reused or written to, if it is stored, or if a tail call would
 //! otherwise have to release it afterwards. One that the recursion walks down stays borrowed though a base case
-//! returns it, since that costs one count in place of one for each level.
+//! returns it, since that costs one count in place of one for each level. So does one that it hands to several calls.
 
 use crate::ir::{Atom, Block, End, Expr, FnId, Function, Key, Op, Rep, Rewrite, Test, Unit, Var};
 use crate::options::Pass;
@@ -90,6 +90,7 @@ impl Scan<'_> {
                 Expr::Block(_) => unreachable!("inner blocks are flattened"),
             }
         }
+        self.note_branching(block);
         match &block.end {
             End::Return(atom) => self.store(&[*atom]),
             End::Jump(_, args) => self.store(args),
@@ -134,7 +135,7 @@ impl Scan<'_> {
                 }
             }
             Op::Apply | Op::Invoke => self.store(&args[1..]),
-            Op::Set => {
+            Op::Set(_) => {
                 self.store(&args[2..]);
                 self.demands.extend(self.param(args[0]).map(|at| (self.index, at, true)));
             }
@@ -155,6 +156,17 @@ impl Scan<'_> {
                 }
             }
             _ => {}
+        }
+    }
+
+    fn note_branching(&mut self, block: &Block) {
+        let lets =
+            block.lets.iter().filter_map(|it| if let Expr::Op(op, args) = &it.expr { Some((*op, args)) } else { None });
+        let tail = if let End::Tail(tail) = &block.end { Some((tail.op, &tail.args)) } else { None };
+        let is_own = |op: Op| matches!(op, Op::Call(callee) if self.members.get(&callee) == Some(&self.index));
+        let calls: Vec<&Vec<Atom>> = lets.chain(tail).filter(|call| is_own(call.0)).map(|call| call.1).collect();
+        for (at, &param) in self.function.params.iter().enumerate() {
+            self.walked[at] |= calls.iter().filter(|args| args[at] == param.into()).count() > 1;
         }
     }
 

@@ -131,7 +131,7 @@ impl Counter<'_, '_> {
     }
 
     fn operation(&mut self, cursor: &mut Cursor, var: Var, op: Op, args: &[Atom]) {
-        if op.calls() || op.builds() || op == Op::Set {
+        if op.calls() || op.builds() || matches!(op, Op::Set(_)) {
             self.settle(cursor);
         }
         let modes = self.modes(op, args.len());
@@ -148,7 +148,7 @@ impl Counter<'_, '_> {
         match op {
             Op::Call(callee) => self.convention(callee).borrowed.clone(),
             Op::Apply | Op::Invoke => (0..count).map(|position| position == 0).collect(),
-            Op::Set => vec![false, true, false],
+            Op::Set(_) => vec![false, true, false],
             _ => vec![!op.builds() && op != Op::Copy; count],
         }
     }

@@ -17,7 +17,7 @@ const DEEPEST_UNFOLDING: usize = 2;
 const LARGEST_SPECIALISED: usize = 300;
 const MOST_SPECIALISATIONS: usize = 3;
 /// A larger cell is not passed as its fields.
-const MOST_FIELDS: usize = 8;
+const MOST_FIELDS: usize = 16;
 
 /// What is known where a function makes a call.
 pub struct Site<'a> {

@@ -7,8 +7,7 @@
 
 use super::context::Context;
 use crate::ir::{
-    Atom, Block, End, Expr, FnId, Function, Let, Op, Rep, Rewrite, Stage, State, Test, Var, atoms, rename,
-    renumber,
+    Atom, Block, End, Expr, FnId, Function, Let, Op, Rep, Rewrite, Stage, State, Test, Var, atoms, rename, renumber,
 };
 use cac_runtime::control::Stop;
 use std::rc::Rc;

@@ -24,7 +24,7 @@ pub fn may_write(unit: &Unit, writer: FnId, binding: &Let) -> bool {
 }
 
 fn is_write(unit: &Unit, writer: Option<FnId>, op: Op) -> bool {
-    let Op::Call(callee) = op else { return op == Op::Set };
+    let Op::Call(callee) = op else { return matches!(op, Op::Set(_)) };
     Some(callee) == writer || matches!(&unit[callee].state, State::Optimised(done) if done.writes)
 }
 

@@ -240,7 +240,7 @@ impl<'a> Interpreter<'a> {
                 self.make(Kind::Cell(tag.unwrap_or(old)), fields)?
             }
             Op::Discard(fields) => self.take_token(&args[0], fields).map(|_| Value::DESCRIPTOR)?,
-            Op::NewArray(_) | Op::Pack(_) | Op::Unpack | Op::IsFlat(_) | Op::Length | Op::Get | Op::Set => {
+            Op::NewArray(_) | Op::Pack(_) | Op::Unpack | Op::IsFlat(_) | Op::Length | Op::Get | Op::Set(_) => {
                 self.on_array(op, &args)?
             }
             _ => self.arithmetic(op, &args)?,

@@ -292,7 +292,7 @@ impl Writer<'_> {
                 let length = self.bind(lets, Ty::Nat, Op::Minimum, vec![index, Atom::numeral(6)]);
                 return self.bind(lets, ty, Op::NewArray(ARRAY), vec![length, element]);
             }
-            Ty::Array => (Op::Set, vec![array, index, element], array),
+            Ty::Array => (Op::Set(Rep::Any), vec![array, index, element], array),
             Ty::List => (Op::Get, vec![array, index], element),
             _ => (Op::Length, vec![array], index),
         };
