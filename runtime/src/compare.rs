@@ -2,7 +2,9 @@
 
 use crate::layout::Tag;
 use crate::machine::{Abort, Job};
-use crate::value::{self, Value, WordMap};
+use crate::value::{self, Value, WordHasher, WordMap};
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 
 /// Comparison alternates between a fast phase and one that merges equal cells in a union-find structure, which it
 /// stays in while that pays (Adams and Dybvig 2008). So it is linear in the size of the values as graphs.
@@ -95,7 +97,28 @@ impl Value {
 
 /// Cells that are equal, unless the comparison that is under way fails.
 #[derive(Default)]
-struct Classes(WordMap<Value, Value>);
+struct Classes(HashMap<Value, Value, BuildHasherDefault<NearHasher>>);
+
+/// Cells that lie together are mostly compared together. It keeps them together in the table, which is beyond the caches.
+#[derive(Default)]
+struct NearHasher(u64);
+
+impl Hasher for NearHasher {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("a value is one word")
+    }
+
+    fn write_u64(&mut self, address: u64) {
+        let (mut far, near) = (WordHasher::default(), address % 512 / 16);
+        far.write_u64(address / 512);
+        // The table takes a place from the low bits, and tells neighbours apart by the top seven.
+        self.0 = far.finish().wrapping_add(near << 57 | near);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
 
 impl Classes {
     /// False if the two were in one class already.

@@ -46,6 +46,10 @@ impl<M: Module> Body<'_, '_, M> {
         if passes::convention(self.writer.source, self.instance.id)?.calls.is_none() {
             self.writer.poll();
         }
+        let args = self.values(&ir::atoms(&self.function.params));
+        if let Some(found) = self.writer.recall(self.instance, &args) {
+            self.serve(None, found);
+        }
         Ok(())
     }
 
@@ -380,11 +384,16 @@ impl<M: Module> Body<'_, '_, M> {
             return Ok(case.arms.iter().collect());
         }
         self.writer.fire(Rewrite::SwitchTable);
+        self.serve(exit, found);
+        Ok(case.arms.iter().filter(|arm| result(arm).is_none()).collect())
+    }
+
+    /// Fills in a block that gives its parameter, and goes on in the current one, which must still be empty.
+    fn serve(&mut self, exit: Exit, found: Block) {
         let other = self.writer.builder.current_block().expect("there is a block");
         self.writer.builder.switch_to_block(found);
         self.exit(exit, self.writer.builder.block_params(found)[0]);
         self.writer.builder.switch_to_block(other);
-        Ok(case.arms.iter().filter(|arm| result(arm).is_none()).collect())
     }
 
     /// The one exit of an end that only chooses among values at hand.

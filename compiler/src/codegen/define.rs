@@ -3,6 +3,7 @@
 use super::cells::Writer;
 use super::emitter::{Emitter, Item, Listing, refusal, words, write_address};
 use super::group;
+use super::memo::MEMO_BYTES;
 use super::prebuilt::{PieceId, RELOCATIONS};
 use crate::ir::{FnId, Instance, Key, Linked, Mode, Prebuilt, Source, Unit};
 use crate::passes;
@@ -27,6 +28,7 @@ impl<M: Module> Emitter<M> {
                         .define_data(id, &words(&source.unit().tables[table as usize].results))
                         .map_err(refusal)?;
                 }
+                (Item::Memo(_), FuncOrDataId::Data(id)) => self.define_memo(id)?,
                 (_, FuncOrDataId::Func(id)) => {
                     context.func.signature = self.signature(source.unit(), item);
                     self.define_function(source, item, id, &mut context, &mut scratch)?;
@@ -59,7 +61,7 @@ impl<M: Module> Emitter<M> {
             Item::Linked(Linked::Trampoline(arity)) => writer.trampoline(arity, &params),
             Item::Free => writer.free_all(params[0]),
             Item::Preserving => writer.preserving(),
-            Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) | Item::Table(_) => {
+            Item::Linked(Linked::Descriptor(_) | Linked::Prebuilt(_)) | Item::Table(_) | Item::Memo(_) => {
                 unreachable!("it has no code to write")
             }
         }
@@ -95,6 +97,13 @@ impl<M: Module> Emitter<M> {
         self.module.define_data(id, &data).map_err(refusal)
     }
 
+    fn define_memo(&mut self, id: DataId) -> Result<(), Stop> {
+        let mut data = DataDescription::new();
+        data.define_zeroinit(MEMO_BYTES);
+        data.set_align(8);
+        self.module.define_data(id, &data).map_err(refusal)
+    }
+
     /// Copies in a piece of a library, and promises all that it refers to.
     fn define_prebuilt(&mut self, unit: &Unit, prebuilt: Prebuilt, id: FuncOrDataId) -> Result<(), Stop> {
         let library = &self.libraries[prebuilt.library as usize];
@@ -114,6 +123,7 @@ impl<M: Module> Emitter<M> {
                 let relocations: Vec<ModuleReloc> = relocations.collect();
                 self.module.define_function_bytes(id, piece.alignment, &piece.bytes, &relocations).map_err(refusal)
             }
+            FuncOrDataId::Data(id) if piece.is_memo => self.define_memo(id),
             FuncOrDataId::Data(id) => {
                 let mut data = DataDescription::new();
                 data.define(

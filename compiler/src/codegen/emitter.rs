@@ -1,7 +1,7 @@
 //! A Cranelift module, and the functions and data that have been promised to it.
 
 use super::prebuilt::{Loaded, Piece, PieceId};
-use crate::ir::{Instance, Linked, Prebuilt, Unit};
+use crate::ir::{FnId, Instance, Linked, Prebuilt, Unit};
 use cac_runtime::control::Stop;
 use cranelift_codegen::CodegenError;
 use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
@@ -22,6 +22,8 @@ pub struct Emitter<M> {
     pub(super) declared: FxHashMap<Item, FuncOrDataId>,
     /// Declared, and not yet defined.
     pub(super) queue: VecDeque<Item>,
+    /// How much writable data is declared.
+    pub(super) memos: usize,
 }
 
 pub struct Listing {
@@ -39,6 +41,8 @@ pub(super) enum Item {
     Preserving,
     /// The results of a tabulated function.
     Table(u32),
+    /// Those of a function that remembers them. It starts blank.
+    Memo(FnId),
 }
 
 /// The settings that the code needs.
@@ -80,6 +84,7 @@ impl<M: Module> Emitter<M> {
             constant_base: None,
             declared: FxHashMap::default(),
             queue: VecDeque::new(),
+            memos: 0,
         }
     }
 
@@ -100,12 +105,16 @@ impl<M: Module> Emitter<M> {
         if let Some(&id) = self.declared.get(&item) {
             return id;
         }
-        let is_data = match item {
-            Item::Linked(Linked::Prebuilt(prebuilt)) => PieceId(prebuilt.piece).is_data(),
-            _ => matches!(item, Item::Linked(Linked::Descriptor(_)) | Item::Table(_)),
+        let (is_data, is_memo) = match item {
+            Item::Linked(Linked::Prebuilt(prebuilt)) => {
+                (PieceId(prebuilt.piece).is_data(), self.piece(prebuilt).is_memo)
+            }
+            Item::Memo(_) => (true, true),
+            _ => (matches!(item, Item::Linked(Linked::Descriptor(_)) | Item::Table(_)), false),
         };
+        self.memos += usize::from(is_memo);
         let id = match is_data {
-            true => self.module.declare_anonymous_data(false, false).map(FuncOrDataId::Data),
+            true => self.module.declare_anonymous_data(is_memo, false).map(FuncOrDataId::Data),
             false => {
                 let (name, signature) = (self.name(unit, item), self.signature(unit, item));
                 self.module.declare_function(&name, Linkage::Local, &signature).map(FuncOrDataId::Func)
@@ -136,8 +145,8 @@ impl<M: Module> Emitter<M> {
         name
     }
 
-    pub fn table(&mut self, contents: &[u64], writable: bool) -> Result<DataId, Stop> {
-        let id = self.module.declare_anonymous_data(writable, false).map_err(fault)?;
+    pub fn table(&mut self, contents: &[u64]) -> Result<DataId, Stop> {
+        let id = self.module.declare_anonymous_data(false, false).map_err(fault)?;
         self.module.define_data(id, &words(contents)).map_err(refusal)?;
         Ok(id)
     }
@@ -150,7 +159,7 @@ impl<M: Module> Emitter<M> {
         match item {
             Item::Linked(Linked::Code(instance)) => signature(CallConv::Tail, unit[instance.id].params.len()),
             Item::Linked(Linked::Prebuilt(piece)) => signature(CallConv::Tail, self.piece(piece).arity as usize),
-            Item::Linked(_) | Item::Table(_) => signature(self.module.isa().default_call_conv(), 2),
+            Item::Linked(_) | Item::Table(_) | Item::Memo(_) => signature(self.module.isa().default_call_conv(), 2),
             Item::Free => signature(CallConv::PreserveAll, 1),
             Item::Preserving => signature(CallConv::PreserveAll, 0),
         }

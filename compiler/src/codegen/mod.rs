@@ -11,6 +11,7 @@ mod emitter;
 mod encoded;
 mod group;
 mod loop_table;
+mod memo;
 mod numerals;
 mod pending;
 mod prebuilt;

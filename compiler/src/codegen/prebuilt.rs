@@ -32,6 +32,8 @@ pub struct Piece {
     pub alignment: u64,
     pub arity: u32,
     pub references: Vec<Reference>,
+    /// It is writable, and has no bytes until it is loaded.
+    pub is_memo: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +57,7 @@ pub const RELOCATIONS: [Reloc; 6] = [
 
 coded!(struct Pieces { pieces, constant_base });
 coded!(struct PieceId { 0 });
-coded!(struct Piece { name, bytes, alignment, arity, references });
+coded!(struct Piece { name, bytes, alignment, arity, references, is_memo });
 coded!(struct Reference { offset, kind, target, addend });
 
 impl PieceId {

@@ -81,7 +81,7 @@ impl<M: Module> Writer<'_, M> {
         let other = self.builder.create_block();
         let is_inside = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, index, table.len() as i64);
         self.leave_unless(is_inside, other);
-        let data = self.emitter.table(&table, false)?;
+        let data = self.emitter.table(&table)?;
         let (start, offset) = (self.address(data), self.ins().ishl_imm_u(index, 3));
         let entry = self.ins().iadd(start, offset);
         let result = self.load(entry, 0);

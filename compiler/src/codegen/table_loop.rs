@@ -113,7 +113,7 @@ fn find_row<M: Module>(
     state: Value,
     other: Block,
 ) -> Result<Value, Stop> {
-    let rows = writer.emitter.table(&table.rows, false)?;
+    let rows = writer.emitter.table(&table.rows)?;
     let mut row = writer.address(rows);
     for axis in &table.axes {
         let subject = values[&axis.subject];

@@ -59,7 +59,7 @@ fn compile(compiler: &mut Compiler, request: &Request) -> Result<Object, Stop> {
     let (lines, draft) = match &request.product {
         Product::Executable(lines) => (&lines[..], None),
         Product::Library { modules, .. } => {
-            emitter.constant_base = Some(emitter.table(&[0], false)?);
+            emitter.constant_base = Some(emitter.table(&[0])?);
             (&[][..], Some(Draft::new(&mut compiler.lowerer(signature), modules)?))
         }
     };

@@ -63,7 +63,7 @@ rewrites! {
     "flatten": Flatten;
     "borrow": Borrow;
     "count": Dismantle Reuse DiscardToken ConsumingTail KeepFrame;
-    "codegen": MergedLoop TableLoop SwitchTable Select Wrapping;
+    "codegen": MergedLoop TableLoop SwitchTable Select Wrapping Memo;
 }
 
 impl Default for Audit {

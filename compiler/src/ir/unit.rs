@@ -3,7 +3,7 @@
 //! All is made on demand. [`Unit::declare`] only names a function, and a [`Source`] gives its code when a pass asks.
 
 use super::audit::Audit;
-use super::encoding::Encoding;
+use super::encoding::{Encoding, Scale};
 use super::live::annotate;
 use super::pool::{Instance, Linked, Pool, Prebuilt};
 use super::syntax::{FnId, Function, Op, Rep, Var, Vars, atoms};
@@ -45,6 +45,9 @@ pub trait Source {
 
     /// The values of each parameter of a function, if all are enumerations.
     fn axes(&mut self, id: FnId) -> Option<Vec<Axis>>;
+
+    /// The same, if all are words in unboxed code.
+    fn scales(&mut self, id: FnId) -> Option<Vec<Scale>>;
 }
 
 /// What code assumes of its values.

@@ -2,7 +2,8 @@
 
 use super::closures::derived;
 use super::lowerer::{Lowerer, Lowering};
-use crate::ir::{Axis, FnId, Function, Key, Op, Source, Unit, Var, Vars, atoms};
+use crate::ir::{Axis, FnId, Function, Key, Op, Scale, Source, Unit, Var, Vars, atoms};
+use cac_runtime::catalog::Type;
 use cac_runtime::control::Stop;
 
 impl Source for Lowerer<'_> {
@@ -39,5 +40,11 @@ impl Source for Lowerer<'_> {
     fn axes(&mut self, id: FnId) -> Option<Vec<Axis>> {
         let Key::Symbol(symbol, _) = self.unit[id].key else { return None };
         self.signature[symbol].inputs.iter().map(|input| self.repr.axis(input)).collect()
+    }
+
+    fn scales(&mut self, id: FnId) -> Option<Vec<Scale>> {
+        let Key::Symbol(symbol, _) = self.unit[id].key else { return None };
+        let scale = |input: &Type| if let Type::Sort(sort, _) = input { self.repr.layout(*sort).scale } else { None };
+        self.signature[symbol].inputs.iter().map(scale).collect()
     }
 }

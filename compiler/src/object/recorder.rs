@@ -88,16 +88,16 @@ impl Module for Recorder {
         let (name, arity) = (declared.linkage_name(id).into_owned(), declared.signature.params.len() as u32);
         self.record(
             FuncOrDataId::Func(id),
-            Piece { name, bytes: bytes.into(), alignment, arity, references: Vec::new() },
+            Piece { name, bytes: bytes.into(), alignment, arity, ..Piece::default() },
             relocations,
         )?;
         self.object.define_function_bytes(id, alignment, bytes, relocations)
     }
 
     fn define_data(&mut self, id: DataId, data: &DataDescription) -> ModuleResult<()> {
-        let bytes =
-            if let Init::Bytes { contents } = &data.init { contents.to_vec() } else { vec![0; data.init.size()] };
-        let piece = Piece { bytes, alignment: data.align.unwrap_or(1), ..Piece::default() };
+        let bytes = if let Init::Bytes { contents } = &data.init { contents.to_vec() } else { Vec::new() };
+        let is_memo = self.declarations().get_data_decl(id).writable;
+        let piece = Piece { bytes, is_memo, alignment: data.align.unwrap_or(1), ..Piece::default() };
         self.record(FuncOrDataId::Data(id), piece, &data.all_relocs(Reloc::Abs8).collect::<Vec<ModuleReloc>>())?;
         self.object.define_data(id, data)
     }

@@ -9,7 +9,7 @@ use super::samples::{numeral, open};
 use super::value::{Kind, Value};
 use blocks::Writer;
 use cac_compiler::Options;
-use cac_compiler::ir::{Axis, FnId, Function, Key, Mode, Source, Unit};
+use cac_compiler::ir::{Axis, FnId, Function, Key, Mode, Scale, Source, Unit};
 use cac_compiler::lower::derived;
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
@@ -34,6 +34,9 @@ pub fn program(rng: &mut Rng, control: &Arc<Control>, options: Options) -> Gener
     palette.extend((rng.u8(..5) == 0).then_some(Ty::Unary));
     palette.extend((0..rng.usize(..3)).map(|_| Ty::ALL[rng.usize(..Ty::ALL.len())]));
     palette.extend((rng.u8(..10) == 0).then_some([Ty::Array, Ty::Array, Ty::List]).into_iter().flatten());
+    if mode == Mode::Unboxed {
+        palette.splice(..rng.usize(..2), [[Ty::Digits, Ty::Digits, Ty::Signed, Ty::Move, Ty::Tree][rng.usize(..5)]]);
+    }
     // The first function can be a closure of each type.
     let mut profiles = vec![Profile { params: vec![Ty::Nat; 2], result: Ty::Nat }];
     for _ in 0..rng.usize(1..4) {
@@ -94,5 +97,9 @@ impl Source for Generated {
 
     fn axes(&mut self, id: FnId) -> Option<Vec<Axis>> {
         self.profiles.get(id.0 as usize)?.params.iter().map(|ty| ty.axis()).collect()
+    }
+
+    fn scales(&mut self, id: FnId) -> Option<Vec<Scale>> {
+        self.profiles.get(id.0 as usize)?.params.iter().map(|ty| ty.scale()).collect()
     }
 }

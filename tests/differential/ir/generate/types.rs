@@ -89,17 +89,19 @@ impl Ty {
         let (mut constructors, first) = (self.constructors(), self.first_tag().atom());
         let constants = constructors.extract_if(.., |it| it.1.is_empty()).count();
         constructors.retain(|it| it.1.iter().all(|ty| ty.rep(Mode::Unboxed) == Rep::Word));
-        let scale = |&ty: &Ty| match ty {
-            Ty::Nat => Scale::NUMERAL,
-            _ if ty == self => Scale { first, stride: 2, bits: None },
-            _ => {
-                let encodings: Vec<Encoding> = ty.encodings().into_iter().map(|entry| entry.1).collect();
-                Scale::of_sort(ty.first_tag().atom(), ty.constructors().len() - encodings.len(), &encodings)
-            }
-        };
+        let own = Scale { first, stride: 2, bits: None };
+        let scale = |&ty: &Ty| if ty == self { own } else { ty.scale().expect("it is a word") };
         let scales: Vec<Vec<Scale>> = constructors.iter().map(|it| it.1.iter().map(scale).collect()).collect();
         let family = Encoding::family(first, constants, &scales.iter().map(Vec::as_slice).collect::<Vec<_>>());
         constructors.into_iter().map(|it| it.0).zip(family).collect()
+    }
+
+    pub fn scale(self) -> Option<Scale> {
+        if self == Ty::Nat || self.rep(Mode::Unboxed) != Rep::Word {
+            return (self == Ty::Nat).then_some(Scale::NUMERAL);
+        }
+        let encodings: Vec<Encoding> = self.encodings().into_iter().map(|entry| entry.1).collect();
+        Some(Scale::of_sort(self.first_tag().atom(), self.constructors().len() - encodings.len(), &encodings))
     }
 
     pub fn axis(self) -> Option<Axis> {
