@@ -293,7 +293,12 @@ impl<'a> Interpreter<'a> {
         self.fuel = self.fuel.checked_sub(1).ok_or(Halt::OutOfFuel)?;
         match (left, right) {
             _ if left.has_unknown_head() || right.has_unknown_head() => Ok(None),
-            _ if [left, right].iter().any(|side| lacks_word(self.unit, self.mode, side)) => Ok(None),
+            (word @ Value::Word(_), node) | (node, word @ Value::Word(_))
+                if let Some(tag) = self.tag(node)
+                    && let Some(fields) = self.unit.encoding(tag, self.mode).and_then(|it| decode(it, word)) =>
+            {
+                self.equal(&Value::node(Kind::Cell(tag), fields), node)
+            }
             _ if left.is_function() && right.is_function() && self.mode.is_speculative() => Ok(None),
             _ if left.is_function() && right.is_function() => {
                 let variable = self.fresh();

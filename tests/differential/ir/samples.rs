@@ -6,7 +6,6 @@ use cac_compiler::ir::{Key, Mode, Rep};
 use cac_compiler::lower::Lowerer;
 use cac_runtime::catalog::{Role, SymbolId, Type};
 use cac_runtime::layout::{MAX_SMALL, Tag};
-use cac_runtime::program::Head;
 use fastrand::Rng;
 
 const SAMPLES: usize = 5;
@@ -88,7 +87,7 @@ impl Sampler<'_, '_> {
     }
 
     fn cell(&mut self, symbol: SymbolId, types: &[Type], depth: usize) -> Option<Value> {
-        let (tag, inputs) = (self.lowerer.repr.tag(Head::Symbol(symbol)), &self.lowerer.signature[symbol].inputs);
+        let (tag, inputs) = (self.lowerer.constructor(symbol, self.mode).0, &self.lowerer.signature[symbol].inputs);
         let depth = if inputs.len() > 4 { 0 } else { depth.saturating_sub(1) };
         let fields =
             inputs.iter().map(|input| self.value(&input.instantiate(types), depth)).collect::<Option<Vec<_>>>()?;
