@@ -47,6 +47,9 @@ pub fn trials() -> Vec<Trial> {
         ("memory-of-the-heap", |engine| {
             script(engine, "eval 1\neval hoard(full(1))\neval 2", "RUN --memory 50M -j 2")?.expect(3, "1\n", MEMORY)
         }),
+        ("memory-of-a-power", |engine| {
+            script(engine, "import std.nat\neval 3 ^ 1000000000000 === 0", "RUN --timeout 60")?.expect(3, "", MEMORY)
+        }),
         ("address-space-suffices", |engine| {
             script(engine, "eval full(1)\neval 2", "ulimit -v 2000000; RUN")?.expect(0, "node(leaf, leaf)\n2\n", "")
         }),

@@ -53,15 +53,21 @@ impl Sinker<'_, '_> {
         let mut staying: Vec<Let> = Vec::new();
         // The bindings for each branch, last first.
         let mut moved: Vec<Vec<Let>> = block.end.blocks().map(|_| Vec::new()).collect();
+        // In the body of a join: what the moved bindings use that a path may compute before it jumps to the handler.
+        let mut early: FxHashSet<Var> = FxHashSet::default();
         while let Some(mut binding) = block.lets.pop() {
+            let is_early = early.contains(&binding.var)
+                || matches!(&block.end, End::Join(join) if meets(&join.body, binding.var, &mut vec![join.label]));
             let copies = block.end.blocks().filter(|branch| branch.free.contains(&binding.var)).count();
-            let is_held = writes::read_by(&binding).is_some_and(|array| written.contains(&array));
+            let is_held = !written.is_empty()
+                && writes::is_read(self.context.unit(), self.context.id, &binding)
+                && writes::arrays_of(&binding).any(|array| written.contains(&array));
             if is_held && !needed.contains(&binding.var) {
                 self.context.fire(Rewrite::HoldRead);
             }
             if is_held
                 || needed.contains(&binding.var)
-                || copies > 1 && !(self.allowance > 0 && self.pays_to_copy(&binding, copies, &block.end))
+                || copies > 1 && !(self.allowance > 0 && self.pays_to_copy(&binding, copies, &block.end, is_early))
             {
                 needed.extend(binding.expr.uses());
                 if self.has_write && writes::may_write(self.context.unit(), self.context.id, &binding) {
@@ -71,6 +77,9 @@ impl Sinker<'_, '_> {
                 continue;
             }
             self.context.fire(if copies > 1 { Rewrite::SinkCopies } else { Rewrite::Sink });
+            if is_early {
+                early.extend(binding.expr.uses());
+            }
             if copies > 1 {
                 self.outline(&mut binding)?;
                 let size = if let Expr::Block(inner) = &binding.expr { inner.size() } else { 1 };
@@ -97,12 +106,9 @@ impl Sinker<'_, '_> {
         block.end.blocks_mut().try_for_each(|branch| self.block(branch))
     }
 
-    fn pays_to_copy(&self, binding: &Let, copies: usize, end: &End) -> bool {
+    fn pays_to_copy(&self, binding: &Let, copies: usize, end: &End, is_early: bool) -> bool {
         match (end, &binding.expr) {
-            (End::Join(join), expr) => {
-                let is_costly = !matches!(expr, Expr::Op(op, _) if !op.calls());
-                is_costly && !meets(&join.body, binding.var, &mut vec![join.label])
-            }
+            (End::Join(_), expr) => !is_early && !matches!(expr, Expr::Op(op, _) if !op.calls()),
             (_, Expr::Op(Op::Call(callee), _)) if *callee == self.context.id && copies <= MOST_RECURSIVE_COPIES => true,
             _ => copies < end.blocks().filter(|branch| !branch.deopts()).count(),
         }
@@ -143,7 +149,7 @@ fn nest(context: &mut Context, block: &mut Block, has_write: bool) {
     while let Some(binding) = block.lets.pop() {
         let host =
             users.get(&binding.var).copied().flatten().filter(|&user| matches!(staying[user].0.expr, Expr::Block(_)));
-        let host = host.filter(|_| !has_write || writes::read_by(&binding).is_none());
+        let host = host.filter(|_| !has_write || !writes::is_read(context.unit(), context.id, &binding));
         let user = host.unwrap_or(staying.len());
         for var in binding.expr.uses() {
             users.entry(var).and_modify(|only| *only = only.filter(|&other| other == user)).or_insert(Some(user));

@@ -10,6 +10,9 @@ use super::context::Context;
 use crate::ir::{Block, Expr, FnId, Let, Op, Rewrite, State, Unit, Var};
 use rustc_hash::FxHashMap;
 
+/// A larger body is left to sink into the branch that needs it, though a write before it then makes a copy.
+const LARGEST_READ: usize = 40;
+
 /// Whether a body writes to an array, itself or in a callee that is already optimised.
 pub fn has_write(unit: &Unit, body: &Block) -> bool {
     body.has_op(|op| is_write(unit, None, op))
@@ -28,9 +31,24 @@ fn is_write(unit: &Unit, writer: Option<FnId>, op: Op) -> bool {
     Some(callee) == writer || matches!(&unit[callee].state, State::Optimised(done) if done.writes)
 }
 
-/// The array that a binding reads.
-pub fn read_by(binding: &Let) -> Option<Var> {
-    if let Expr::Op(Op::Get | Op::Length, args) = &binding.expr { args[0].var() } else { None }
+/// Whether a binding does little but read an array. In general code that is a block or a call, with the tests and the rules.
+pub fn is_read(unit: &Unit, writer: FnId, binding: &Let) -> bool {
+    let reads = |op| matches!(op, Op::Get | Op::Length);
+    let is_small_read = |body: &Block| body.size() <= LARGEST_READ && body.has_op(reads);
+    let found = match &binding.expr {
+        Expr::Op(Op::Call(callee), _) => {
+            matches!(&unit[*callee].state, State::Optimised(done) if !done.recursive && is_small_read(&done.function.body))
+        }
+        Expr::Op(op, _) => reads(*op),
+        Expr::Block(inner) => is_small_read(inner),
+    };
+    found && !may_write(unit, writer, binding)
+}
+
+/// The variables among which are the arrays that a read is given.
+pub fn arrays_of(read: &Let) -> impl Iterator<Item = Var> {
+    let count = if matches!(read.expr, Expr::Op(Op::Get, _)) { 1 } else { usize::MAX };
+    read.expr.uses().take(count)
 }
 
 /// Puts off each write, and all that depends on it, until after the other bindings that use what it is given.

@@ -202,7 +202,7 @@ impl Heap {
     }
 
     /// Absent if the divisor is zero, or is the longer.
-    fn divide(&self, dividend: Value, divisor: Value) -> Result<Option<(Vec<u64>, Vec<u64>)>, Stop> {
+    fn divide(&self, dividend: Value, divisor: Value) -> Result<Option<quotient::Division>, Stop> {
         let (dividend, divisor) = (dividend.limbs(), divisor.limbs());
         let fits = (1..=dividend.len()).contains(&divisor.len());
         fits.then(|| quotient::divide(&dividend, &divisor, &|| self.control.check())).transpose()

@@ -8,6 +8,9 @@ use crate::control::Stop;
 /// A shorter quotient or divisor takes long division.
 const RECURSIVE_LIMBS: usize = 56;
 
+/// A quotient and a remainder, perhaps with zeros at the top.
+pub type Division = (Vec<u64>, Vec<u64>);
+
 /// A limb whose top bit is set, with the reciprocal that makes products of divisions (Möller and Granlund 2011).
 #[derive(Clone, Copy)]
 struct Reciprocal {
@@ -48,8 +51,8 @@ pub fn divide_by_limb(number: &mut [u64], divisor: u64) -> u64 {
     remainder >> bits
 }
 
-/// The quotient and the remainder, perhaps with zeros at the top. The divisor has none, and is not the longer one.
-pub fn divide(dividend: &[u64], divisor: &[u64], poll: Poll) -> Result<(Vec<u64>, Vec<u64>), Stop> {
+/// The divisor has no zero at the top, and is not the longer one.
+pub fn divide(dividend: &[u64], divisor: &[u64], poll: Poll) -> Result<Division, Stop> {
     if let [limb] = *divisor {
         let mut quotient = dividend.to_vec();
         let remainder = divide_by_limb(&mut quotient, limb);

@@ -30,6 +30,8 @@ impl Evaluator<'_> {
             Operation::Sub => x - y,
             Operation::Mul => self.product(&x, &y)?,
             Operation::Pow => {
+                let limbs = x.bit_len().saturating_sub(1).saturating_mul(places) / 64;
+                self.afford(0, limbs.saturating_mul(size_of::<u64>()))?;
                 let mut power = UBig::ONE;
                 for bit in (0..y.bit_len()).rev() {
                     power = self.product(&power, &power)?;

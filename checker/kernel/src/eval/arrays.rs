@@ -101,24 +101,43 @@ impl Evaluator<'_> {
         if !wrapper.is_node() || self.heap.head(wrapper) != (Tag::Symbol, array.wrapper.0) {
             return Ok(());
         }
-        let mut list = self.force(self.heap.parts(wrapper)[1])?;
-        while self.heap.head(list) == (Tag::Symbol, array.cons.0) {
+        let (mut list, mut may_rewind) = (self.heap.parts(wrapper)[1], true);
+        let mut table = loop {
+            list = self.heap.resolve(list);
+            if self.heap.head(list) == (Tag::Table, array.cons.0)
+                && std::mem::take(&mut may_rewind)
+                && let Some(table) = self.rewind(self.table(list), &self.stack[floor..])
+            {
+                break Some(table);
+            }
+            list = self.force(list)?;
+            if self.heap.head(list) != (Tag::Symbol, array.cons.0) {
+                break None;
+            }
             self.stack.extend(&self.heap.parts(list)[1..]);
             self.tick()?;
-            let rest = self.stack.pop().expect("a cell has a rest");
-            list = self.force(rest)?;
-        }
-        let mut level = self.stack.split_off(floor);
+            list = self.stack.pop().expect("a cell has a rest");
+        };
+        let (mut level, wrapper) = (self.stack.split_off(floor), self.heap.resolve(self.stack[place]));
         if self.heap.head(list) == (Tag::Symbol, array.nil.0) {
-            let wrapper = self.heap.resolve(self.stack[place]);
-            let table = Table { ty: self.heap.parts(wrapper)[0], root: NODE, start: 0, end: level.len() as u64 };
-            for _ in table.shifts() {
+            let whole = Table { ty: self.heap.parts(wrapper)[0], root: NODE, start: 0, end: level.len() as u64 };
+            for _ in whole.shifts() {
                 level = level.chunks(WIDTH).map(|children| self.heap.node(NODE, children)).collect();
             }
-            self.heap.words[wrapper.address() + 2] =
-                self.suspend(array.cons, Table { root: level.pop().unwrap_or(NODE), ..table });
+            table = Some(Table { root: level.pop().unwrap_or(NODE), ..whole });
+        }
+        if let Some(table) = table {
+            self.heap.words[wrapper.address() + 2] = self.suspend(array.cons, table);
         }
         Ok(())
+    }
+
+    /// The table of some elements and then `rest`, if its tree still has them: a pattern has only looked at those.
+    fn rewind(&self, rest: Table, elements: &[Value]) -> Option<Table> {
+        let start = rest.start.checked_sub(elements.len() as u64)?;
+        let is_at =
+            |(&element, position)| self.heap.resolve(element) == self.heap.resolve(self.element(rest, position));
+        elements.iter().zip(start..).all(is_at).then_some(Table { start, ..rest })
     }
 
     /// The table and the default of an array that is evaluated and has one.
