@@ -40,12 +40,13 @@ pub struct Encoding {
 impl Scale {
     pub const NUMERAL: Scale = Scale { first: 1, stride: 1, bits: None };
 
-    /// Of a sort whose constructors are all constants or encoded.
+    /// Of a sort whose constructors are all constants or encoded. It takes a bit even if it has one value: a word is boxed
+    /// with no sharing, and could else stand for a tree of any size.
     pub fn of_sort(first: u64, constants: usize, encodings: &[Encoding]) -> Scale {
         let last = |encoding: &Encoding| Some(constants as u64 + encoding.greatest_number()?);
         let start = (constants as u64).saturating_sub(1);
         let last = encodings.iter().try_fold(start, |most, encoding| Some(most.max(last(encoding)?)));
-        Scale { first, stride: 2, bits: last.map(bits_for) }
+        Scale { first, stride: 2, bits: last.map(|last| bits_for(last).max(1)) }
     }
 
     /// The least word that does not fit a field at this place.

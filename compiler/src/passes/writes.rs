@@ -7,7 +7,7 @@
 //! ```
 
 use super::context::Context;
-use crate::ir::{Block, Expr, FnId, Let, Op, Rewrite, State, Unit, Var};
+use crate::ir::{Block, End, Expr, FnId, Let, Op, Rewrite, State, Unit, Var};
 use rustc_hash::FxHashMap;
 
 /// A larger body is left to sink into the branch that needs it, though a write before it then makes a copy.
@@ -34,15 +34,29 @@ fn is_write(unit: &Unit, writer: Option<FnId>, op: Op) -> bool {
 /// Whether a binding does little but read an array. In general code that is a block or a call, with the tests and the rules.
 pub fn is_read(unit: &Unit, writer: FnId, binding: &Let) -> bool {
     let reads = |op| matches!(op, Op::Get | Op::Length);
-    let is_small_read = |body: &Block| body.size() <= LARGEST_READ && body.has_op(reads);
+    let is_small_read = |body: &Block| body.size() <= LARGEST_READ && body.has_op(reads) && is_cheap(body);
     let found = match &binding.expr {
         Expr::Op(Op::Call(callee), _) => {
-            matches!(&unit[*callee].state, State::Optimised(done) if !done.recursive && is_small_read(&done.function.body))
+            matches!(&unit[*callee].state, State::Optimised(done) if is_small_read(&done.function.body))
         }
         Expr::Op(op, _) => reads(*op),
         Expr::Block(inner) => is_small_read(inner),
     };
     found && !may_write(unit, writer, binding)
+}
+
+/// Whether a body calls nothing, unless an array is not flat and is left to the rules.
+fn is_cheap(body: &Block) -> bool {
+    let is_cheap_binding = |binding: &Let| match &binding.expr {
+        Expr::Op(op, _) => !op.calls(),
+        Expr::Block(inner) => is_cheap(inner),
+    };
+    body.lets.iter().all(is_cheap_binding)
+        && match &body.end {
+            End::Join(join) if join.handler.has_op(|op| op == Op::Unpack) => is_cheap(&join.body),
+            End::Tail(_) => false,
+            end => end.blocks().all(is_cheap),
+        }
 }
 
 /// The variables among which are the arrays that a read is given.
