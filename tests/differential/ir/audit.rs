@@ -104,7 +104,7 @@ impl Auditor<'_> {
             let mut interpreter = Interpreter::new(unit, unit[*id].mode, &code, fuel);
             let outcome = interpreter.run(Instance { id: *id, consuming: false }, args);
             let (before, function) = known.as_ref().map(|(call, function)| (call, *function)).unzip();
-            judge(before, &outcome).map_err(|fault| blame(version.pass, fault, function, &version.function))?;
+            judge(unit, before, &outcome).map_err(|fault| blame(version.pass, fault, function, &version.function))?;
             calls.append(&mut interpreter.calls);
             if let Ok(result) = outcome {
                 self.counts.add("runs of a function after a pass", 1);
@@ -128,7 +128,7 @@ impl Auditor<'_> {
             let mut interpreter = Interpreter::new(unit, unit[*id].mode, &code, SLOWEST * SLOWEST * FUEL);
             interpreter.counts = true;
             let outcome = interpreter.run(instance, args);
-            judge(Some(&as_written), &outcome)
+            judge(unit, Some(&as_written), &outcome)
                 .map_err(|fault| blame("count", fault, Some(before), &self.counted[&instance]))?;
             self.counts.add("runs of counted code that left no cell behind", u64::from(outcome.is_ok()));
         }
@@ -137,7 +137,7 @@ impl Auditor<'_> {
 }
 
 /// A pass may make a result less known, but only where something unknown was met.
-fn judge(before: Option<&Call>, after: &Result<Value, Halt>) -> Result<(), String> {
+fn judge(unit: &Unit, before: Option<&Call>, after: &Result<Value, Halt>) -> Result<(), String> {
     match (before, after) {
         (_, Err(Halt::Fault(fault))) => Err(fault.clone()),
         (None, _) | (_, Err(Halt::Undecided)) => Ok(()),
@@ -146,8 +146,10 @@ fn judge(before: Option<&Call>, after: &Result<Value, Halt>) -> Result<(), Strin
             Err(format!("it deoptimises, and gave {:?}", before.result))
         }
         (Some(_), Err(Halt::Deopt | Halt::OutOfFuel)) => Ok(()),
-        (Some(Call { result, is_closed, .. }), Ok(after)) => {
-            let agrees = after.approximates(result) && (!is_closed || result.approximates(after));
+        (Some(Call { sample, result, is_closed }), Ok(after)) => {
+            let mode = unit[sample.0].mode;
+            let agrees =
+                after.approximates(result, unit, mode) && (!is_closed || result.approximates(after, unit, mode));
             if agrees { Ok(()) } else { Err(format!("it gives {after:?}, and gave {result:?}")) }
         }
     }

@@ -25,6 +25,12 @@ pub fn decode(encoding: &Encoding, value: &Value) -> Option<Vec<Value>> {
         .then(|| encoding.fields.iter().map(field).collect())
 }
 
+/// A word as a cell like `model`, if it encodes that constructor. A constructor with an unknown field stays a cell.
+pub fn as_cell(unit: &Unit, mode: Mode, word: &Value, model: &Value) -> Option<Value> {
+    let Some(Kind::Cell(tag)) = model.kind() else { return None };
+    Some(Value::node(Kind::Cell(tag), decode(unit.encoding(tag, mode)?, word)?))
+}
+
 /// Whether it is a constructor that has an encoding, and yet no word: it is boxed, or the machine would have given up.
 pub fn lacks_word(unit: &Unit, mode: Mode, value: &Value) -> bool {
     matches!(value.kind(), Some(Kind::Cell(tag)) if unit.encoding(tag, mode).is_some())

@@ -3,7 +3,7 @@
 //! Before counting, a deoptimisation gives [`Value::Unknown`], and numerals have no bound. Counted code runs as on the
 //! machine: it halts where that would deoptimise, and each reference must be taken and given up exactly once.
 
-use super::encoded::{decode, lacks_word};
+use super::encoded::{as_cell, decode, lacks_word};
 use super::value::{Kind, Value};
 use cac_compiler::ir::{Atom, Axis, Block, Case, Context, End, Expr, FnId, Function, Instance, Key, Mode, Op, Rep};
 use cac_compiler::ir::{Tail, Test, Unit, Var};
@@ -227,7 +227,7 @@ impl<'a> Interpreter<'a> {
             Op::IsData if args[0].holds(&Value::has_unknown_head) => self.unknown()?,
             Op::IsData => truth(true),
             Op::Mentions | Op::Normalise if args[0].holds(&Value::is_function) => return Err(Halt::Undecided),
-            Op::Mentions => truth(args[0].holds(&|part| part.approximates(&args[1]))),
+            Op::Mentions => truth(args[0].holds(&|part| part.approximates(&args[1], self.unit, self.mode))),
             Op::Normalise => self.retain(&args[0])?,
             Op::Bytecode => return Err(Halt::Undecided),
             Op::Retain => self.retain(&args[0]).map(|_| Value::DESCRIPTOR)?,
@@ -294,10 +294,9 @@ impl<'a> Interpreter<'a> {
         match (left, right) {
             _ if left.has_unknown_head() || right.has_unknown_head() => Ok(None),
             (word @ Value::Word(_), node) | (node, word @ Value::Word(_))
-                if let Some(tag) = self.tag(node)
-                    && let Some(fields) = self.unit.encoding(tag, self.mode).and_then(|it| decode(it, word)) =>
+                if let Some(cell) = as_cell(self.unit, self.mode, word, node) =>
             {
-                self.equal(&Value::node(Kind::Cell(tag), fields), node)
+                self.equal(&cell, node)
             }
             _ if left.is_function() && right.is_function() && self.mode.is_speculative() => Ok(None),
             _ if left.is_function() && right.is_function() => {

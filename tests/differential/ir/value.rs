@@ -1,6 +1,8 @@
 //! The values of the reference interpreter. They share no code with the runtime's.
 
+use super::encoded::as_cell;
 use cac_compiler::ir::FnId;
+use cac_compiler::ir::{Mode, Unit};
 use cac_runtime::layout::{self, MAX_SMALL, Tag};
 use std::cell::{Cell, RefCell};
 use std::fmt;
@@ -114,15 +116,21 @@ impl Value {
     }
 
     /// Whether `other` says all that this does: they are the same, except where this is unknown.
-    pub fn approximates(&self, other: &Value) -> bool {
+    pub fn approximates(&self, other: &Value, unit: &Unit, mode: Mode) -> bool {
         match (self, other) {
             _ if self.has_unknown_head() => self.successors().0 <= other.successors().0,
             (Value::Word(own), Value::Word(other)) => own == other,
+            (Value::Word(_), _) => {
+                as_cell(unit, mode, self, other).is_some_and(|it| it.approximates(other, unit, mode))
+            }
+            (_, Value::Word(_)) => {
+                as_cell(unit, mode, other, self).is_some_and(|it| self.approximates(&it, unit, mode))
+            }
             (Value::Node(own), Value::Node(other)) => {
                 let (fields, others) = (own.fields.borrow(), other.fields.borrow());
                 own.kind == other.kind
                     && fields.len() == others.len()
-                    && fields.iter().zip(others.iter()).all(|(field, other)| field.approximates(other))
+                    && fields.iter().zip(others.iter()).all(|(field, other)| field.approximates(other, unit, mode))
             }
             _ => false,
         }

@@ -30,8 +30,9 @@ impl Evaluator<'_> {
             Operation::Sub => x - y,
             Operation::Mul => self.product(&x, &y)?,
             Operation::Pow => {
-                let limbs = x.bit_len().saturating_sub(1).saturating_mul(places) / 64;
-                self.afford(0, limbs.saturating_mul(size_of::<u64>()))?;
+                // The last product must be within reach before the first is made.
+                let half = x.bit_len().saturating_sub(1).saturating_mul(places) / 128;
+                self.afford_limbs(half, half)?;
                 let mut power = UBig::ONE;
                 for bit in (0..y.bit_len()).rev() {
                     power = self.product(&power, &power)?;
@@ -65,8 +66,11 @@ impl Evaluator<'_> {
     }
 
     fn afford_product(&mut self, left: &UBig, right: &UBig) -> Result<(), Stop> {
-        let (left, right) = (left.as_words().len(), right.as_words().len());
-        self.afford((left * right / PER_STEP) as u64, (left + right) * BYTES_PER_LIMB)
+        self.afford_limbs(left.as_words().len(), right.as_words().len())
+    }
+
+    fn afford_limbs(&mut self, left: usize, right: usize) -> Result<(), Stop> {
+        self.afford((left.saturating_mul(right) / PER_STEP) as u64, (left + right).saturating_mul(BYTES_PER_LIMB))
     }
 }
 
