@@ -12,6 +12,7 @@ def speedups(lines: list[str]) -> list[tuple[str, str, float]]:
     rows = []
     for line in lines:
         times = {who.strip(): float(time) for who, time in re.findall(r"([a-z ]+) (\d+\.\d+)", line[16:])}
+        times.pop("c", None)  # A program in C is a floor to aim at, not a normaliser.
         if "cac" in times and len(times) > 1:
             own = times.pop("cac")
             peer = min(times, key=times.__getitem__)
