@@ -185,6 +185,12 @@ impl Options {
         self
     }
 
+    /// Compares functions with η, so that `\x => f x` converts to `f`.
+    pub fn eta(mut self, eta: bool) -> Options {
+        self.settings.eta = eta;
+        self
+    }
+
     /// Makes every warning an error.
     pub fn deny_warnings(mut self, deny: bool) -> Options {
         self.settings.deny_warnings = deny;

@@ -20,10 +20,11 @@ pub enum Pass {
     Tables,
     Arrays,
     Unbox,
+    Erase,
 }
 
 /// The name of each pass, in the order of [`Pass`].
-pub const PASSES: [&str; 17] = [
+pub const PASSES: [&str; 18] = [
     "closed-world",
     "numerals",
     "arithmetic",
@@ -41,6 +42,7 @@ pub const PASSES: [&str; 17] = [
     "tables",
     "arrays",
     "unbox",
+    "erase",
 ];
 
 /// A pass over pure IR. Any of them may follow any other.

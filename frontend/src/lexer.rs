@@ -9,6 +9,8 @@ pub(crate) struct Token {
     pub end: u32,
     /// White space or a comment stands before it.
     pub spaced: bool,
+    /// It is a name that stands where a word may open a declaration.
+    pub may_open: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,6 +19,10 @@ pub(crate) enum Kind {
     Opener(Opener),
     Name,
     Numeral,
+    /// `0xff`.
+    Hexadecimal,
+    /// `"text"` or `'c'`, with its quotes. The closing one may be missing.
+    Quoted,
     Operator,
     Hole,
     Wildcard,
@@ -80,11 +86,12 @@ impl<'a> Lexer<'a> {
         let unclosed = self.skip_space(&mut starts_line);
         let start = unclosed.unwrap_or(self.at);
         let mut kind = if unclosed.is_some() { Kind::UnclosedComment } else { self.token() };
-        if kind == Kind::Name && starts_line && self.declarations {
+        let may_open = kind == Kind::Name && starts_line && self.declarations && !self.rest().starts_with(['(', '[']);
+        if may_open {
             kind = self.opener(&self.text[start..self.at]).map_or(kind, Kind::Opener);
         }
         let end = if unclosed.is_some() { start + 2 } else { self.at };
-        Token { kind, start: start as u32, end: end as u32, spaced: start > before }
+        Token { kind, start: start as u32, end: end as u32, spaced: start > before, may_open }
     }
 
     fn rest(&self) -> &'a str {
@@ -161,13 +168,32 @@ impl<'a> Lexer<'a> {
             }
             '0'..='9' => {
                 self.skip_while(continues_name);
-                let digits = self.text[start..self.at].bytes().all(|byte| byte.is_ascii_digit());
-                if digits { Kind::Numeral } else { Kind::Stray }
+                match &self.text.as_bytes()[start..self.at] {
+                    digits if digits.iter().all(u8::is_ascii_digit) => Kind::Numeral,
+                    [b'0', b'x', digits @ ..] if !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit) => {
+                        Kind::Hexadecimal
+                    }
+                    _ => Kind::Stray,
+                }
             }
+            '"' | '\'' => self.quoted(first),
             _ if starts_name(first) => self.name(start),
             _ if is_operator(first) => self.operator(start),
             _ => Kind::Stray,
         }
+    }
+
+    /// Text may span lines. A character that is not closed ends with its line.
+    fn quoted(&mut self, quote: char) -> Kind {
+        let mut is_escaped = false;
+        for next in self.rest().chars().take_while(|&next| quote == '"' || next != '\n') {
+            self.at += next.len_utf8();
+            if next == quote && !is_escaped {
+                break;
+            }
+            is_escaped = next == '\\' && !is_escaped;
+        }
+        Kind::Quoted
     }
 
     fn name(&mut self, start: usize) -> Kind {
@@ -211,9 +237,6 @@ impl<'a> Lexer<'a> {
     }
 
     fn opener(&self, word: &str) -> Option<Opener> {
-        if self.rest().starts_with(['(', '[']) {
-            return None;
-        }
         Some(match word {
             "import" => Opener::Import,
             "sort" => Opener::Sort,

@@ -15,6 +15,6 @@ pub mod span;
 pub mod syntax;
 
 pub use diagnostic::{Code, Diagnostic, Severity};
-pub use parser::{is_term, parse, parse_term};
+pub use parser::{IsName, is_term, parse, parse_term};
 pub use source::Sources;
 pub use span::{FileId, Span};

@@ -11,6 +11,8 @@ pub struct File {
     pub declarations: Vec<Declaration>,
     /// Parts of the text were dropped for syntax errors.
     pub has_errors: bool,
+    /// The words, such as `match`, that were read as keywords since no name of that spelling was known.
+    pub keywords: Vec<&'static str>,
     pub(crate) words: Vec<Arc<str>>,
     pub(crate) terms: Vec<(Expr, u32, u32)>,
     pub(crate) lists: Vec<ExprId>,
@@ -30,6 +32,8 @@ pub enum Declaration {
     Sort(Box<Sort>),
     Function(Box<Function>),
     Global(Box<Global>),
+    /// `rule l => r`, or several at once.
+    Rules(Box<Rules>),
     Infix(Box<Infix>),
     Eval(ExprId),
     Check(ExprId),
@@ -45,7 +49,10 @@ pub enum Declaration {
 #[derive(Debug)]
 pub struct Sort {
     pub name: Name,
-    pub params: Vec<Name>,
+    /// One with no type has the kind `Type`.
+    pub params: Binders,
+    /// What follows `:`, for a family.
+    pub kind: Option<ExprId>,
     pub constructors: Vec<Constructor>,
 }
 
@@ -53,19 +60,28 @@ pub struct Sort {
 pub struct Constructor {
     /// A constant may be named by a numeral.
     pub name: Name,
-    pub fields: Vec<ExprId>,
+    /// One with no name is called `_`.
+    pub fields: Binders,
+    pub output: Option<ExprId>,
 }
 
+/// A `fun`, or a theorem by clauses.
 #[derive(Debug)]
 pub struct Function {
     pub name: Name,
-    pub params: Vec<Name>,
-    pub inputs: Vec<ExprId>,
+    pub params: Binders,
+    pub inputs: Binders,
     pub output: ExprId,
+    pub is_theorem: bool,
     pub trusted: bool,
     /// The entries of `lex(…)`. Each is a multiset of argument positions, from one.
     pub status: Option<Vec<Vec<(usize, Span)>>>,
-    pub rules: Vec<Rule>,
+    pub rules: Rules,
+}
+
+#[derive(Debug, Default)]
+pub struct Rules {
+    pub all: Vec<Rule>,
     /// A rule was dropped for a syntax error.
     pub broken: bool,
 }
@@ -107,14 +123,14 @@ pub enum Expr {
     Name(Word),
     /// `@name`: its implicit arguments are written out.
     Explicit(Word),
-    /// Decimal digits, with no leading zero.
+    /// Decimal digits, with no leading zero. `0xff` and `'c'` are read as such.
     Numeral(Word),
     Type,
     /// `_`.
     Wildcard,
     /// `?` or `?name`.
     Hole(Word),
-    /// `head[types]`.
+    /// `head[types]`, or `F[x, y]` for a variable of a rule.
     Instance(ExprId, Exprs),
     /// `head a b` or `head(a, b)`.
     Apply(ExprId, Exprs),
@@ -122,6 +138,8 @@ pub enum Expr {
     Implicit(ExprId),
     /// `[a, b]`.
     List(Exprs),
+    /// `"text"`, as the numerals of its code points.
+    Text(Exprs),
     /// Operands, with an operator's `Name` between each two. Precedence is not yet applied.
     Operators(Exprs),
     Arrow(ExprId, ExprId),
@@ -129,6 +147,10 @@ pub enum Expr {
     Forall(Binders, ExprId),
     /// `let binder := value in body`, with exactly one binder.
     Let(Binders, ExprId, ExprId),
+    /// The subjects, then the cases one after another: a pattern for each subject, and a term. Also `let p := a in b`.
+    Match(Exprs, Exprs),
+    /// `if a then b else c`.
+    If([ExprId; 3]),
     /// `(term : type)`.
     Ascription(ExprId, ExprId),
 }
@@ -164,6 +186,21 @@ impl File {
     pub fn span(&self, term: ExprId) -> Span {
         let (_, start, end) = self.terms[term.0 as usize];
         Span { file: self.id, start, end }
+    }
+
+    /// The parts of a term that lie under none of its binders or patterns.
+    pub fn open_parts(&self, term: ExprId) -> impl Iterator<Item = ExprId> {
+        let (first, list): ([Option<ExprId>; 2], &[ExprId]) = match &self[term] {
+            &(Expr::Instance(head, list) | Expr::Apply(head, list)) => ([Some(head), None], &self[list]),
+            &(Expr::List(list) | Expr::Text(list) | Expr::Operators(list) | Expr::Match(list, _)) => {
+                ([None; 2], &self[list])
+            }
+            &(Expr::Implicit(inner) | Expr::Let(_, inner, _)) => ([Some(inner), None], &[]),
+            &(Expr::Arrow(first, second) | Expr::Ascription(first, second)) => ([Some(first), Some(second)], &[]),
+            Expr::If(parts) => ([None; 2], parts),
+            _ => ([None; 2], &[]),
+        };
+        first.into_iter().flatten().chain(list.iter().copied())
     }
 
     /// Every spelling in the file.

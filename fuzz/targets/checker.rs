@@ -15,7 +15,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 });
 
 fn run(file: FileId, text: &str) -> Vec<Diagnostic> {
-    let (syntax, mut diagnostics) = cac_frontend::parse(file, text);
+    let (syntax, mut diagnostics) = cac_frontend::parse(file, text, &|_| false);
     let (signature, engine) = (&mut Signature::default(), &mut Interpreter::with_budget(CONTROL.clone(), 20_000));
     let options =
         Options { strict: text.contains("--strict"), record: text.contains("--record"), ..Options::default() };

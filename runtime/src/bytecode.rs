@@ -187,6 +187,10 @@ mod tests {
             unreachable!()
         }
 
+        fn has_eta(&self) -> bool {
+            false
+        }
+
         fn catalog(&self) -> &dyn Catalog {
             unreachable!()
         }

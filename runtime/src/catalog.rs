@@ -1,5 +1,8 @@
 //! The names and algebraic types of a signature: all that printing and reading back need to know of it.
 
+use crate::form::Forms;
+use std::borrow::Cow;
+
 pub use cac_kernel::{GlobalId, Role, SortId, SymbolId};
 
 /// Looks up declarations. The checker's signature is one; a compiled library carries another.
@@ -11,17 +14,23 @@ pub trait Catalog {
     fn notation(&self, _head: Head) -> Option<&Notation> {
         None
     }
+
+    /// The rules of a symbol that stands for a `match`. The last node of each applies its left side to its right side.
+    fn cases(&self, _symbol: SymbolId) -> Result<Cow<'_, [Forms]>, crate::control::Stop> {
+        Ok(Cow::Borrowed(&[]))
+    }
 }
 
 /// An algebraic type, over the type parameters of the enclosing sort or symbol. It is a view of the term that the kernel
-/// has, for what works on simple types: built programs, the schema and the compiler.
+/// has, for what works on simple types: built programs, the schema and the compiler. The view of any other type is an
+/// outline: a sort without its indices, or an arrow without its variable.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
     /// The parameter at this position, from the left.
     Param(u32),
     Sort(SortId, Vec<Type>),
     Arrow(Box<Type>, Box<Type>),
-    /// Stands for any type that is not algebraic.
+    /// Stands for a type that has no outline.
     Dependent,
 }
 
@@ -29,9 +38,12 @@ pub enum Type {
 pub struct SortProfile {
     pub name: String,
     pub params: Vec<String>,
+    pub indices: u32,
     pub constructors: Vec<SymbolId>,
     /// Present for every sort of Peano shape, whatever its constructors are called.
     pub numeral: Option<Numeral>,
+    /// It has no index, and its parameters and its fields are algebraic, as are those of the sorts that they mention.
+    pub is_simple: bool,
 }
 
 /// The constructors of a sort that has no parameter, one constant, and one constructor `c(itself)`.
@@ -50,6 +62,10 @@ pub struct SymbolProfile {
     pub params: Vec<String>,
     pub inputs: Vec<Type>,
     pub output: Type,
+    /// Its type is algebraic, over simple sorts. Then `inputs` and `output` tell all of it.
+    pub is_simple: bool,
+    /// If it stands for a `match`, the inputs that are matched.
+    pub subjects: Vec<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -128,10 +144,20 @@ pub enum Head {
 pub struct Notation {
     /// The operator that stands between its two explicit arguments.
     pub infix: Option<(String, Fixity)>,
-    /// Which parameters of an axiom, a definition or a theorem are implicit, up to the last that is.
+    /// Which inputs of a symbol, or parameters of a definition, are implicit, up to the last that is.
     pub implicit: Vec<bool>,
+    /// The implicit inputs of a symbol can all be read off the types of its other inputs.
+    pub shown_by_inputs: bool,
+    /// They can all be read off its output.
+    pub shown_by_output: bool,
     /// It has implicit parameters and no body, so it may stand in a normal form.
     pub is_axiom: bool,
+}
+
+impl Notation {
+    pub fn is_implicit(&self, position: usize) -> bool {
+        self.implicit.get(position) == Some(&true)
+    }
 }
 
 /// How an infix operator groups. A greater precedence binds tighter.

@@ -21,10 +21,19 @@ impl Job<'_> {
             if left == right {
                 continue;
             }
-            if !left.is_cell() || !right.is_cell() {
-                break false;
-            }
-            let functions = left.is_closure() && right.is_closure();
+            let functions = match (left.is_closure(), right.is_closure()) {
+                (true, true) => true,
+                (true, false) | (false, true) if self.program.has_eta() => {
+                    self.machine.poll()?;
+                    let variable = self.machine.fresh_variable();
+                    let pair = (self.apply(left, variable)?, self.apply(right, variable)?);
+                    bodies.extend([pair.0, pair.1]);
+                    next = Some(pair);
+                    continue;
+                }
+                _ if !left.is_cell() || !right.is_cell() => break false,
+                _ => false,
+            };
             if left.tag() == Some(Tag::BIG) {
                 if left.big_limbs() != right.big_limbs() {
                     break false;
@@ -89,9 +98,10 @@ impl Job<'_> {
 }
 
 impl Value {
-    /// Whether it holds no function.
+    /// Whether it holds no function, and no field that speculative code has left out, which holds `□`.
     pub fn is_data(self) -> bool {
-        !value::cells([self]).any(Value::is_closure)
+        !value::cells([self])
+            .any(|cell| cell.is_closure() || cell.fields().iter().any(|field| field.tag() == Some(Tag::KIND)))
     }
 }
 

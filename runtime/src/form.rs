@@ -3,6 +3,7 @@
 //! A node may have several parents. A variable is the number of its binder, so a node means the same at any depth.
 
 use crate::catalog::{GlobalId, SortId, SymbolId};
+use crate::coded;
 use crate::numerals::Natural;
 use std::ops::Index;
 
@@ -14,6 +15,7 @@ pub enum Form {
     Kind,
     Variable(Variable),
     Global(GlobalId),
+    /// Its parameters, then its indices.
     Sort(SortId, Box<[FormId]>),
     /// The symbol's type arguments, then its arguments.
     Call(SymbolId, Box<[FormId]>),
@@ -36,6 +38,10 @@ pub enum Form {
         value: FormId,
         body: FormId,
     },
+    /// So many subjects, and then the cases, each under abstractions for its variables. Only the printer makes one.
+    Match(u32, Box<[FormId]>),
+    /// The patterns of a case, and then its term.
+    Case(Box<[FormId]>),
 }
 
 /// A node. Children come before their parents.
@@ -46,7 +52,7 @@ pub struct FormId(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variable(pub u32);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Forms {
     nodes: Vec<Form>,
     names: Vec<Option<String>>,
@@ -57,7 +63,9 @@ impl Form {
     pub fn children(&self) -> impl DoubleEndedIterator<Item = FormId> {
         let (list, fixed): (&[FormId], _) = match *self {
             Form::Star | Form::Kind | Form::Variable(_) | Form::Global(_) | Form::Numeral(..) => (&[], [None; 3]),
-            Form::Sort(_, ref parts) | Form::Call(_, ref parts) => (parts, [None; 3]),
+            Form::Sort(_, ref parts) | Form::Call(_, ref parts) | Form::Match(_, ref parts) | Form::Case(ref parts) => {
+                (parts, [None; 3])
+            }
             Form::Apply(function, argument) => (&[], [Some(function), Some(argument), None]),
             Form::Lambda { domain, body, .. } | Form::Pi { domain, body, .. } => {
                 (&[], [Some(domain), Some(body), None])
@@ -65,6 +73,29 @@ impl Form {
             Form::Let { ty, value, body, .. } => (&[], [Some(ty), Some(value), Some(body)]),
         };
         list.iter().copied().chain(fixed.into_iter().flatten())
+    }
+
+    /// The same node over other children and variables.
+    pub fn map(&self, child: impl Fn(FormId) -> FormId, variable: impl Fn(Variable) -> Variable) -> Form {
+        let all = |parts: &[FormId]| parts.iter().map(|&part| child(part)).collect();
+        match *self {
+            Form::Star | Form::Kind | Form::Global(_) | Form::Numeral(..) => self.clone(),
+            Form::Variable(own) => Form::Variable(variable(own)),
+            Form::Sort(sort, ref parts) => Form::Sort(sort, all(parts)),
+            Form::Call(symbol, ref parts) => Form::Call(symbol, all(parts)),
+            Form::Match(subjects, ref parts) => Form::Match(subjects, all(parts)),
+            Form::Case(ref parts) => Form::Case(all(parts)),
+            Form::Apply(function, argument) => Form::Apply(child(function), child(argument)),
+            Form::Lambda { variable: own, domain, body } => {
+                Form::Lambda { variable: variable(own), domain: child(domain), body: child(body) }
+            }
+            Form::Pi { variable: own, domain, body } => {
+                Form::Pi { variable: variable(own), domain: child(domain), body: child(body) }
+            }
+            Form::Let { variable: own, ty, value, body } => {
+                Form::Let { variable: variable(own), ty: child(ty), value: child(value), body: child(body) }
+            }
+        }
     }
 
     pub fn bound_variable(&self) -> Option<Variable> {
@@ -95,6 +126,22 @@ impl Forms {
     pub fn node_count(&self) -> usize {
         self.nodes.len()
     }
+
+    pub fn variable_count(&self) -> usize {
+        self.names.len()
+    }
+
+    /// For each node up to `root`, whether it is a part of that.
+    pub fn reached(&self, root: FormId) -> Vec<bool> {
+        let mut reached = vec![false; root.0 as usize + 1];
+        reached[root.0 as usize] = true;
+        for id in (0..=root.0 as usize).rev() {
+            if reached[id] {
+                self.nodes[id].children().for_each(|child| reached[child.0 as usize] = true);
+            }
+        }
+        reached
+    }
 }
 
 impl Index<FormId> for Forms {
@@ -104,3 +151,12 @@ impl Index<FormId> for Forms {
         &self.nodes[id.0 as usize]
     }
 }
+
+coded!(struct Forms { nodes, names });
+coded!(struct FormId { 0 });
+coded!(struct Variable { 0 });
+coded!(enum Form {
+    0 Star, 1 Kind, 2 Variable(variable), 3 Global(global), 4 Sort(sort, parts), 5 Call(symbol, parts),
+    6 Numeral(sort, number), 7 Apply(function, argument), 8 Lambda { variable, domain, body },
+    9 Pi { variable, domain, body }, 10 Let { variable, ty, value, body }, 11 Match(subjects, parts), 12 Case(parts)
+});

@@ -16,13 +16,18 @@ const ENVIRONMENT: usize = 2;
 
 impl Job<'_> {
     /// `model` is a closure whose bytecode is [`crate::program::Step::Instance`].
+    ///
+    /// For a Miller pattern, a binding of a variable and a body stands for their abstraction.
     pub fn normalise(self, value: Value, model: Value) -> Result<Value, Abort> {
         self.rebuild(value, &|value| {
-            if !value.is_closure() {
-                return Ok(None);
-            }
-            let variable = self.machine.fresh_variable();
-            let raw = self.apply(value, variable)?;
+            let (variable, raw) = match value.tag() {
+                Some(Tag::BINDING) => (value.fields()[0], value.fields()[1].retain()),
+                _ if !value.is_closure() => return Ok(None),
+                _ => {
+                    let variable = self.machine.fresh_variable();
+                    (variable, self.apply(value, variable)?)
+                }
+            };
             let body = self.normalise(raw, model)?;
             self.machine.heap.release(raw);
             self.abstraction(model, [variable, body, Value::UNIT]).map(Some)

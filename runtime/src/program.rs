@@ -27,15 +27,18 @@ pub unsafe trait Program {
 
     fn head(&self, tag: Tag) -> Option<Head>;
 
-    /// The constant that is the type of an axiom or of an `ind`.
+    /// The constant that is the type of an axiom, or of a sort or a symbol that is not simple.
     fn type_of(&self, head: Head) -> Result<BytecodeId, Stop>;
+
+    /// Whether a function is compared with a stuck term by applying both.
+    fn has_eta(&self) -> bool;
 
     fn catalog(&self) -> &dyn Catalog;
 }
 
 /// What a program's tag stands for.
 ///
-/// A sort's fields are its type arguments. A constructor's are its arguments. A stuck call has both.
+/// A sort's fields are its parameters and its indices. A constructor's are its arguments. A stuck call has both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Head {
     Sort(SortId),

@@ -2,8 +2,10 @@
 //!
 //! Values lack the types of binders, the type arguments of constructors and the sorts of numerals. All three follow
 //! from the type of the whole, so reading back is directed by types. It does not recurse on the value.
+//!
+//! The types of a simple symbol's arguments come from the catalog. For any other, its type is evaluated and applied.
 
-use crate::catalog::{Role, SortId, SymbolId, Type};
+use crate::catalog::{Role, SortId, SortProfile, SymbolId, SymbolProfile, Type};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::layout::Tag;
@@ -63,9 +65,10 @@ type Tys = Rc<[TyId]>;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Ty {
+    /// A simple sort.
     Sort(SortId, Tys),
     Arrow(TyId, TyId),
-    /// `Type`, a product or a stuck type.
+    /// `Type`, a product, another sort or a stuck type.
     Other(Value),
 }
 
@@ -223,6 +226,25 @@ impl<'a> Reader<'a> {
                 let body = Subject::Value(self.keep(self.job.apply(value, argument)?), self.codomain(ty, argument)?);
                 self.then([Subject::Type(domain), body].into_iter(), Task::Lambda(variable));
             }
+            (_, Some(head @ Head::Sort(sort)))
+                if let profile @ SortProfile { is_simple: false, .. } = catalog.sort_profile(sort) =>
+            {
+                let (kind, count) = (self.declared_type(head)?, profile.params.len() + profile.indices as usize);
+                let typed = self.type_arguments(kind, &value.fields()[..count])?;
+                self.then(typed.into_iter(), Task::Sort(sort, count));
+            }
+            (_, Some(head @ Head::Symbol(symbol)))
+                if let profile @ SymbolProfile { role: Role::Constructor(sort), is_simple: false, .. } =
+                    catalog.symbol_profile(symbol) =>
+            {
+                let Ty::Other(whole) = self.types[ty.0 as usize] else { return Err(ill_typed()) };
+                let whole = Some(whole).filter(|&whole| self.head(whole) == Some(Head::Sort(*sort)));
+                let params = &whole.ok_or_else(ill_typed)?.fields()[..profile.params.len()];
+                let parts = [params, &value.fields()[..profile.inputs.len()]].concat();
+                let declared = self.declared_type(head)?;
+                let typed = self.type_arguments(declared, &parts)?;
+                self.then(typed.into_iter(), Task::Call(symbol, parts.len()));
+            }
             (_, Some(Head::Sort(_))) => {
                 let ty = self.as_type(value)?;
                 self.tasks.push(Task::Read(Subject::Type(ty)));
@@ -268,7 +290,7 @@ impl<'a> Reader<'a> {
                 let profile = self.job.program.catalog().symbol_profile(symbol);
                 let fields = head.fields().get(..profile.params.len() + profile.inputs.len());
                 let fields = fields.filter(|_| !profile.is_constructor()).ok_or_else(ill_typed)?;
-                if let Role::Induction(_) = profile.role {
+                if !profile.is_simple {
                     let ty = self.declared_type(Head::Symbol(symbol))?;
                     let typed = self.type_arguments(ty, fields)?;
                     self.then(typed.into_iter(), Task::Call(symbol, fields.len()));
@@ -385,8 +407,16 @@ impl<'a> Reader<'a> {
 
     fn as_type(&mut self, value: Value) -> Result<TyId, Abort> {
         stack::poll()?;
-        let Some(Head::Sort(sort)) = self.head(value) else { return Ok(self.intern(Ty::Other(value))) };
-        let inner = &value.fields()[..self.job.program.catalog().sort_profile(sort).params.len()];
+        let (sort, profile) = match self.head(value) {
+            Some(Head::Sort(sort))
+                if let profile = self.job.program.catalog().sort_profile(sort)
+                    && profile.is_simple =>
+            {
+                (sort, profile)
+            }
+            _ => return Ok(self.intern(Ty::Other(value))),
+        };
+        let inner = &value.fields()[..profile.params.len()];
         let inner = inner.iter().map(|&ty| self.as_type(ty)).collect::<Result<_, _>>()?;
         Ok(self.intern(Ty::Sort(sort, inner)))
     }

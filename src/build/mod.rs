@@ -163,11 +163,16 @@ fn header(build: &Build, object: &Object) -> Result<Option<PathBuf>, Error> {
     Ok(Some(path))
 }
 
-/// What `cac run` would print.
+/// What `cac run` would print. A program has the code of its final rules alone, so a term above a `rule` is evaluated now.
 fn lines(session: &Session) -> Result<Vec<Line>, Stop> {
     let signature = &session.declared.signature;
     let line = |job: &Job| match job {
         Job::Goal(goal) => Some(Ok(Line::Rec { term: goal.term(signature), sort: goal.sort })),
+        Job::Item(Item { task: Task::Eval { term, ty }, signature: Some(earlier), .. }) => {
+            let (mut engine, mut text) = (session.settings.engine.start(&session.control), Vec::new());
+            let written = engine.write(earlier, term, ty, show::style(signature), &mut text);
+            Some(written.map(|()| Line::Text(String::from_utf8_lossy(&text).into_owned())))
+        }
         Job::Item(Item { task: Task::Eval { term, ty }, .. }) => {
             Some(Ok(Line::Eval { term: term.clone(), ty: ty.clone() }))
         }

@@ -200,6 +200,9 @@ pub struct Loading {
     /// Accept only the calculus of 1999, without extensions
     #[arg(long)]
     strict: bool,
+    /// Compare functions with η, so that `\x => f x` converts to `f`
+    #[arg(long)]
+    eta: bool,
     /// Stop after this long
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
@@ -278,7 +281,7 @@ impl Options {
 
 impl Loading {
     pub fn settings(&self) -> Settings {
-        Settings { include: self.include.clone(), strict: self.strict, ..Settings::default() }
+        Settings { include: self.include.clone(), strict: self.strict, eta: self.eta, ..Settings::default() }
     }
 }
 

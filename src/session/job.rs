@@ -40,6 +40,7 @@ impl Job {
         style: Option<Style>,
         out: &mut dyn Write,
     ) -> Result<Option<Box<Diagnostic>>, Stop> {
+        let signature = self.own_signature().unwrap_or(signature);
         if let Job::Item(item) = self
             && let Err(error) = item.verify(signature, engine)
         {
@@ -57,6 +58,11 @@ impl Job {
         }
         out.write_all(b"\n")?;
         Ok(None)
+    }
+
+    /// Present if a later rule follows the job, which it must not see.
+    pub fn own_signature(&self) -> Option<&Signature> {
+        if let Job::Item(item) = self { item.signature.as_deref() } else { None }
     }
 
     pub fn prints(&self) -> bool {

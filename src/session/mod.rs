@@ -38,6 +38,8 @@ pub struct Settings {
     /// Evaluate nothing, not even for imports. No job may then be done, and no verdict drawn.
     pub draft: bool,
     pub strict: bool,
+    /// Conversion has η.
+    pub eta: bool,
     pub deny_warnings: bool,
     pub deny_assumptions: bool,
     pub list_assumptions: bool,
@@ -77,6 +79,13 @@ pub struct Declared {
     modules: HashMap<Origin, Result<Arc<elaborate::Scope>, Failure>>,
 }
 
+impl Declared {
+    /// Whether a name is in scope, so that it is no keyword.
+    pub fn is_name(&self, name: &str) -> bool {
+        self.scope.declares(name)
+    }
+}
+
 /// What is left to do of one source.
 pub struct Work {
     pub file: FileId,
@@ -98,7 +107,8 @@ impl Session {
     pub fn new(mut settings: Settings, control: &Arc<Control>) -> Session {
         settings.engine.linkage.unbind();
         let engine = settings.engine.start(control);
-        let (sources, declared, times, results, outline, spent) = Default::default();
+        let (sources, times, results, outline, spent) = Default::default();
+        let declared = Declared { signature: Signature::new(settings.eta), ..Declared::default() };
         Session { settings, control: Arc::clone(control), sources, declared, times, results, outline, engine, spent }
     }
 
@@ -132,6 +142,10 @@ impl Session {
         report.listener.progress(&input.name, 0, 0);
         let cause = match input.format {
             Format::Ari => "an `.ari` problem has nothing to run or to check: use `cac prove`",
+            _ if self.settings.eta && self.settings.strict => {
+                let error = Diagnostic::unplaced(Code::Strict, "the 1999 calculus has no η: `--eta` is an extension");
+                return Err(report.fail(&self.sources, error));
+            }
             _ if self.declared.specification.is_some() => "nothing can be added to a REC specification",
             Format::Rec => return self.prepare_specification(input, mode, report),
             Format::Cac => return self.prepare_module(input, mode, &mut Chain::default(), report),

@@ -7,8 +7,8 @@ use crate::report::{Failure, Report};
 use cac_compiler::object::Extent;
 use cac_elaborator as elaborate;
 use cac_elaborator::Scope;
-use cac_frontend::Diagnostic;
 use cac_frontend::syntax::{File, Import};
+use cac_frontend::{Diagnostic, FileId};
 use std::mem;
 use std::path::Path;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ impl Session {
         report: &mut Report,
     ) -> Result<Work, Failure> {
         let file = self.add_source(input.name, input.text, &input.origin);
-        let (syntax, diagnostics) = timed(&mut self.times.parse, || cac_frontend::parse(file, self.sources.text(file)));
+        let (mut syntax, mut diagnostics) = self.parse(file);
         chain.0.push((input.origin.clone(), file));
         let (mut worst, mut imports) = (None, Vec::new());
         for import in &syntax.imports {
@@ -38,11 +38,20 @@ impl Session {
         if let Some(failure) = worst {
             return report.extend(&self.sources, diagnostics).and(Err(failure));
         }
+        // A name of an import wins over a keyword.
+        if syntax.keywords.iter().any(|word| self.declared.is_name(word)) {
+            (syntax, diagnostics) = self.parse(file);
+        }
         report.listener.progress(self.sources.name(file), 0, 0);
         let start = Extent::of(&self.declared.signature);
         let work = self.elaborate(&syntax, mode, diagnostics);
         self.record(Added { files: &[(input.origin, file)], imports: &imports, is_import: !chain.0.is_empty(), start });
         Ok(work)
+    }
+
+    pub(super) fn parse(&mut self, file: FileId) -> (File, Vec<Diagnostic>) {
+        let (text, declared) = (self.sources.text(file), &self.declared);
+        timed(&mut self.times.parse, || cac_frontend::parse(file, text, &|name| declared.is_name(name)))
     }
 
     fn import(

@@ -12,7 +12,7 @@ impl Session {
         let file = self.sources.add(input.name, input.text);
         let text = self.sources.text(file);
         let Some(scope) = &self.declared.specification else {
-            let (syntax, diagnostics) = cac_frontend::parse_term(file, text);
+            let (syntax, diagnostics) = cac_frontend::parse_term(file, text, &|name| self.declared.is_name(name));
             report.extend(&self.sources, diagnostics)?;
             return Ok(self.elaborate(&syntax, Mode::Check, Vec::new()));
         };
@@ -45,10 +45,13 @@ impl Session {
             format!("assert ({}\n ) == ({}\n )", left.text.replace('\n', "\n "), right.text.replace('\n', "\n "));
         for side in [left, right] {
             let file = self.sources.add(side.name, side.text);
-            report.extend(&self.sources, cac_frontend::parse_term(file, self.sources.text(file)).1)?;
+            report.extend(
+                &self.sources,
+                cac_frontend::parse_term(file, self.sources.text(file), &|name| self.declared.is_name(name)).1,
+            )?;
         }
         let file = self.sources.add("<terms>", text);
-        let (syntax, diagnostics) = cac_frontend::parse(file, self.sources.text(file));
+        let (syntax, diagnostics) = self.parse(file);
         let Work { jobs, diagnostics, .. } = self.elaborate(&syntax, Mode::Check, diagnostics);
         report.extend(&self.sources, diagnostics)?;
         let [Job::Item(item @ Item { task: Task::Assert { .. }, .. })] = &jobs[..] else {

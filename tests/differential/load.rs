@@ -33,7 +33,7 @@ impl Loaded {
         let (signature, scope, text) = (Signature::default(), elaborate::Scope::default(), &program.text);
         let mut loaded = Loaded { signature, scope, specification: None, control: Arc::clone(control) };
         let goals = match program.format {
-            Format::Cac => loaded.elaborate(text, cac_frontend::parse(FileId::default(), text)),
+            Format::Cac => loaded.elaborate(text, cac_frontend::parse(FileId::default(), text, &|_| false)),
             Format::Rec => loaded.specification(text),
         };
         Ok((loaded, goals.map_err(|error| format!("the program is rejected\n{error}"))?))
@@ -46,7 +46,10 @@ impl Loaded {
     /// Reads a term in the program's scope.
     pub fn term(&mut self, text: &str) -> Checked<Term> {
         let Some(scope) = &self.specification else {
-            return Ok(self.elaborate(text, cac_frontend::parse_term(FileId::default(), text))?.remove(0).term);
+            return Ok(self
+                .elaborate(text, cac_frontend::parse_term(FileId::default(), text, &|_| false))?
+                .remove(0)
+                .term);
         };
         let (spec, diagnostics) = cac_frontend::rec::parse_goal(FileId::default(), text);
         accept(text, &diagnostics)?;

@@ -1,9 +1,9 @@
 //! Applications of variables, definitions and other terms, with their implicit arguments.
 
 use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed, error};
-use super::solver::{Body, Env, MetaId, Outcome, Shape, Stuck, Value};
-use cac_frontend::syntax::{Expr, ExprId};
-use cac_frontend::{Code, Span};
+use super::solver::{Body, Env, LocalId, MetaId, Outcome, Shape, Stuck, Value};
+use cac_frontend::syntax::{Expr, ExprId, Word};
+use cac_frontend::{Code, Diagnostic, Span};
 use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, Head};
 
@@ -40,19 +40,21 @@ enum Planned {
 
 impl Elaborator<'_> {
     pub fn application(&mut self, expr: ExprId, expect: Expect) -> Elaborating<Typed> {
-        let (file, mut head, mut arguments) = (self.file, expr, Vec::new());
-        while let Expr::Apply(function, list) = file[head] {
-            arguments.extend(file[list].iter().rev().map(|&argument| Operand::Expr(argument)));
-            head = function;
-        }
-        arguments.reverse();
+        let (file, (mut head, arguments)) = (self.file, self.spine(expr));
         let mut types = None;
         if let Expr::Instance(name, list) = file[head] {
             (head, types) = (name, Some(&file[list]));
         }
+        if let (Expr::Name(word), Some(own)) = (file[head], types)
+            && let Some(local) = self.shared.bound[word.0 as usize].filter(|local| self.millers.contains_key(local))
+        {
+            let function = self.miller(local, own, file.span(head))?;
+            let at = Use { types: None, arguments: &arguments, expect, name: file.span(head), span: file.span(expr) };
+            return self.apply(function, &[], at);
+        }
         let at = Use { types, arguments: &arguments, expect, name: file.span(head), span: file.span(expr) };
         let function = match file[head] {
-            Expr::Name(word) | Expr::Explicit(word) => match self.shared.bound[word.0 as usize] {
+            Expr::Name(word) | Expr::Explicit(word) => match self.local(word, expect) {
                 Some(local) => {
                     let variable = self.variable(local);
                     if let Some(&definition) = self.shared.binder_spans.get(&local) {
@@ -62,6 +64,16 @@ impl Elaborator<'_> {
                 }
                 None => {
                     let explicit = matches!(file[head], Expr::Explicit(_));
+                    if self.rule.is_some()
+                        && self.params.iter().any(|it| it.0.word == word)
+                        && self.scope.get(&file[word]).is_none()
+                    {
+                        return Err(self.beyond_rule_terms(error(
+                            Code::Rule,
+                            at.name,
+                            "a type cannot stand as a term here",
+                        )));
+                    }
                     let mut head = self.resolve(word, at.name, expect)?;
                     // `pair[a, b]` alone is the sort, though its constructor has the same name.
                     if let Head::Symbol(symbol) = head
@@ -84,11 +96,34 @@ impl Elaborator<'_> {
         self.apply(function, &[], at)
     }
 
+    /// The head of nested applications, and their arguments.
+    pub fn spine(&self, mut head: ExprId) -> (ExprId, Vec<Operand>) {
+        let mut arguments = Vec::new();
+        while let Expr::Apply(function, list) = self.file[head] {
+            arguments.extend(self.file[list].iter().rev().map(|&argument| Operand::Expr(argument)));
+            head = function;
+        }
+        arguments.reverse();
+        (head, arguments)
+    }
+
+    /// The variable or the parameter that a name stands for.
+    fn local(&mut self, word: Word, expect: Expect) -> Option<LocalId> {
+        let bound = self.shared.bound[word.0 as usize];
+        let param = self.params.iter().find(|(name, _)| name.word == word).filter(|_| self.rule.is_none());
+        let Some(&(_, param)) = param else { return bound };
+        let is_hidden = match bound {
+            Some(local) => !self.wants_type(expect) || self.wants_type(Expect::Of(self.solver.local(local).ty)),
+            None => !self.wants_type(expect) && self.scope.get(&self.file[word]).is_some(),
+        };
+        if is_hidden { bound } else { Some(param) }
+    }
+
     /// A use of something declared. With `explicit`, no argument is implicit.
     pub fn declared(&mut self, head: Head, explicit: bool, at: Use) -> Elaborating<Typed> {
         match head {
             Head::Sort(sort) => self.sort(sort, at),
-            Head::Symbol(symbol) => self.symbol(symbol, at),
+            Head::Symbol(symbol) => self.symbol(symbol, explicit, at),
             Head::Global(global) => self.global(global, explicit, at),
         }
     }
@@ -99,7 +134,10 @@ impl Elaborator<'_> {
             return Err(self.no_type_parameters(at));
         }
         if self.rule.is_some() {
-            return Err(self.global_in_rule(&signature[global].name, at.name, signature[global].span));
+            let message = format!("`{}` is no function symbol, so it cannot stand here", signature[global].name);
+            let error = Diagnostic::error(Code::Scope, at.name, message).label(signature[global].span, "declared here");
+            let note = "a left side or a later rule holds no axiom, definition or theorem";
+            return Err(self.beyond_rule_terms(error.note(note).into()));
         }
         self.mentions.push(global);
         let ty = self.solver.eval(&signature[global].ty, Env::EMPTY);
@@ -121,7 +159,7 @@ impl Elaborator<'_> {
         self.confirm(applied.outcome, Typed { term, ty: applied.ty }, at.expect, at.span)
     }
 
-    fn slots(&self, implicit: &[bool], arguments: &[Operand]) -> Vec<Slot> {
+    pub fn slots(&self, implicit: &[bool], arguments: &[Operand]) -> Vec<Slot> {
         let (mut slots, mut arguments) = (Vec::new(), arguments.iter().copied().peekable());
         for &implicit in implicit {
             slots.push(match arguments.peek() {

@@ -2,12 +2,12 @@
 
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Operand, Typed, error};
-use super::solver::{Env, Outcome, Shape, Solver, Value};
+use super::solver::{Outcome, Shape, Solver, Value};
 use super::term::{lambdas, products};
 use cac_frontend::syntax::{Expr, ExprId};
 use cac_frontend::{Code, Span};
 use cac_kernel::{Kind, Name, Term};
-use cac_runtime::catalog::{Role, SortId, SymbolId};
+use cac_runtime::catalog::{Head, Role, SortId, SymbolId};
 use cac_schema::Symbol;
 
 /// Type arguments, as terms and as values.
@@ -18,11 +18,19 @@ impl Elaborator<'_> {
     pub fn sort(&mut self, id: SortId, at: Use) -> Elaborating<Typed> {
         let sort = &self.signature[id];
         if self.rule.is_some() {
-            return Err(error(
-                Code::Rule,
-                at.name,
-                format!("the sort `{}` cannot stand as a term in a rule", sort.name),
-            ));
+            let message = format!("the sort `{}` cannot stand as a term here", sort.name);
+            return Err(self.beyond_rule_terms(error(Code::Rule, at.name, message)));
+        }
+        if !self.signature.environment()[id].is_algebraic() {
+            if let Some(types) = at.types.filter(|types| types.len() != sort.params.len()) {
+                return Err(self.type_argument_count(&sort.name, sort.params.len(), types.len(), at.span));
+            }
+            let types = at.types.unwrap_or_default().iter().map(|&ty| Operand::Expr(ty));
+            return self.saturated(
+                Head::Sort(id),
+                &Vec::from_iter(types.chain(at.arguments.iter().copied()).map(Some)),
+                at,
+            );
         }
         let written = self.sort_arguments(at.types, at.arguments);
         if written.len() > sort.params.len() || at.types.is_some() && written.len() < sort.params.len() {
@@ -57,14 +65,14 @@ impl Elaborator<'_> {
         types.iter().map(|&ty| Operand::Expr(ty)).chain(arguments.iter().copied()).collect()
     }
 
-    pub fn symbol(&mut self, id: SymbolId, at: Use) -> Elaborating<Typed> {
+    pub fn symbol(&mut self, id: SymbolId, explicit: bool, at: Use) -> Elaborating<Typed> {
         let symbol = &self.signature[id];
-        self.doubtful |= self.shared.doubtful_symbols.contains(&id.0);
+        self.doubtful |= self.shared.doubtful_symbols.contains(&id);
         if let Some(types) = at.types.filter(|types| types.len() != symbol.params.len()) {
             return Err(self.type_argument_count(&symbol.name, symbol.params.len(), types.len(), at.span));
         }
-        if let Role::Induction(_) = symbol.role {
-            return self.dependent_call(id, at);
+        if self.is_dependent(id) {
+            return self.dependent_call(id, explicit, at);
         }
         let (types, values) = self.instance(id, at)?;
         self.call(id, (types, values), at)
@@ -140,7 +148,7 @@ impl Elaborator<'_> {
             self.read_parameters(&symbol.output, symbol.inputs.len(), expected, &mut known);
         }
         let mut instance = (Vec::with_capacity(known.len()), Vec::with_capacity(known.len()));
-        for (known, name) in known.into_iter().zip(&symbol.params) {
+        for (known, (name, _)) in known.into_iter().zip(&symbol.params) {
             let (term, value) = match known {
                 Some(value) => (self.quote(value)?, value),
                 None => self.unknown(None, at.name, "the type parameter", Some(name.clone())),
@@ -181,59 +189,21 @@ impl Elaborator<'_> {
         Ok(())
     }
 
-    /// A use of a symbol whose types depend on its inputs.
-    #[inline(never)]
-    fn dependent_call(&mut self, id: SymbolId, at: Use) -> Elaborating<Typed> {
-        let (symbol, ty) = (&self.signature[id], &self.signature.environment()[id].profile.ty());
-        if self.rule.is_some() {
-            let message = format!("`{}` has a dependent type, so it cannot stand in a rule", symbol.name);
-            return Err(error(Code::Rule, at.name, message));
-        }
-        let (params, arity) = (symbol.params.len(), symbol.params.len() + symbol.inputs.len());
-        let call = |mut types: Vec<Term>| {
-            let args = types.split_off(params).into();
-            Term::new(Kind::Call { symbol: id, types: types.into(), args })
-        };
-        let (mut binders, mut rest) = (Vec::new(), ty);
-        while let Kind::Pi { name, domain, body } = rest.kind()
-            && binders.len() < arity
-        {
-            binders.push((name.clone(), domain.clone()));
-            rest = body;
-        }
-        let expanded = lambdas(&binders, call((0..arity as u32).rev().map(Term::var).collect()));
-        let function = Typed { term: expanded, ty: self.solver.eval(ty, Env::EMPTY) };
-        self.record(at.name, function.ty, symbol.span);
-        let types = (0..params).map(|position| at.types.map(|types| Operand::Expr(types[position])));
-        let slots: Vec<_> = types.chain(at.arguments.iter().copied().map(Some)).collect();
-        let mut applied = self.arguments(&function, &slots, at)?;
-        let head = if slots.len() < arity { function.term } else { call(applied.arguments.drain(..arity).collect()) };
-        let term = applied.arguments.into_iter().fold(head, Term::app);
-        self.confirm(applied.outcome, Typed { term, ty: applied.ty }, at.expect, at.span)
-    }
-
     /// A symbol as a function of its type parameters too, which is what `check` shows.
     pub fn generalised(&mut self, id: SymbolId, at: Use) -> Elaborating<Typed> {
         let symbol = &self.signature[id];
+        if self.is_dependent(id) {
+            return self.saturated(Head::Symbol(id), &[], at);
+        }
         let (mark, mut binders, mut values) = (self.mark(), Vec::new(), Vec::new());
         for name in &symbol.params {
             let local = self.bind_unnamed(name.as_str().into(), Solver::STAR);
             binders.push((name.as_str().into(), Term::new(Kind::Star)));
             values.push(self.solver.local(local).value);
         }
-        self.doubtful |= self.shared.doubtful_symbols.contains(&id.0);
+        self.doubtful |= self.shared.doubtful_symbols.contains(&id);
         let types: Vec<_> = (0..values.len() as u32).rev().map(Term::var).collect();
-        let found = match symbol.role {
-            Role::Induction(_) => {
-                let function = self.dependent_call(id, at)?;
-                let inferred: Vec<_> = function.term.spine().1.into_iter().map(|term| self.eval(term)).collect();
-                for (unknown, value) in inferred.into_iter().zip(values) {
-                    self.solver.unify(unknown, value, false);
-                }
-                function
-            }
-            _ => self.call(id, (types, values), at)?,
-        };
+        let found = self.call(id, (types, values), at)?;
         let ty = products(&binders, self.quote(found.ty)?);
         self.leave(mark);
         Ok(Typed { term: lambdas(&binders, found.term), ty: self.eval(&ty) })

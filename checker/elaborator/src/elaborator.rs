@@ -1,8 +1,9 @@
 //! The state of one declaration: its context, and the questions that wait for unknowns to be solved.
 
+use super::cases::Waiting;
 use super::item::Suspect;
 use super::operators::Operation;
-use super::rule::RuleScope;
+use super::rule::{Manner, RuleScope};
 use super::session::{ERROR_LIMIT, Shared};
 use super::solver::{Env, LocalId, MetaId, Outcome, Purpose, Solver, Value, Zonk};
 use super::{Occurrence, Scope};
@@ -13,6 +14,7 @@ use cac_runtime::catalog::GlobalId;
 use cac_runtime::control::Stop;
 use cac_runtime::stack;
 use cac_schema::Signature;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) struct Elaborator<'a> {
     pub file: &'a File,
@@ -23,13 +25,22 @@ pub(super) struct Elaborator<'a> {
     pub context: Env,
     /// What each bound word meant before it was bound.
     shadowed: Vec<(Word, Option<LocalId>)>,
-    /// Present while the terms are those of a rule.
+    /// Present while the terms are rule terms.
     pub rule: Option<RuleScope>,
+    /// The parameters of the symbol whose rule this is. A variable or a symbol of the same name goes first, but in a type.
+    pub params: Vec<(syntax::Name, LocalId)>,
+    /// The variables of Miller patterns, each with the number of its arguments.
+    pub millers: FxHashMap<LocalId, usize>,
+    /// The variables that stand for what a pattern has shown them to be.
+    pub aliases: FxHashSet<LocalId>,
+    pub matches: Vec<Waiting>,
     pub operations: Vec<Operation>,
     /// The operands that were elaborated to choose an operator.
     pub ready: Vec<(Typed, Span)>,
     constraints: Vec<Constraint>,
     pub numerals: Vec<WaitingNumeral>,
+    /// Types, each with what it is to be if nothing else tells.
+    pub defaults: Vec<(Value, Value)>,
     pub holes: Vec<Sighting>,
     names: Vec<(Sighting, Span)>,
     /// The terms whose type the kernel must compare with the expected one, and their depths.
@@ -46,6 +57,8 @@ pub(super) enum Failure {
     Stopped(Box<Stop>),
     /// The shape of this closed type is needed, and lies beyond the solver's budget.
     Needs(Box<Proposal<Term>>),
+    /// The rule must be read again, in this manner.
+    Beyond(Manner),
     /// Its cause is already reported.
     Silent,
 }
@@ -134,10 +147,15 @@ impl<'a> Elaborator<'a> {
             context: Env::EMPTY,
             shadowed: Vec::new(),
             rule: None,
+            params: Vec::new(),
+            millers: FxHashMap::default(),
+            aliases: FxHashSet::default(),
+            matches: Vec::new(),
             operations: Vec::new(),
             ready: Vec::new(),
             constraints: Vec::new(),
             numerals: Vec::new(),
+            defaults: Vec::new(),
             holes: Vec::new(),
             names: Vec::new(),
             suspects: Vec::new(),
@@ -162,12 +180,39 @@ impl<'a> Elaborator<'a> {
     pub fn bind(&mut self, name: syntax::Name, ty: Value, definition: Option<Value>) -> LocalId {
         let local;
         (self.context, local) = self.solver.bind(self.context, self.file[name.word].clone(), ty, definition);
+        self.name(name, local);
+        local
+    }
+
+    /// Makes a name stand for a variable.
+    pub fn name(&mut self, name: syntax::Name, local: LocalId) {
         self.shadowed.push((name.word, self.shared.bound[name.word.0 as usize].replace(local)));
         if self.shared.options.record {
             self.shared.binder_spans.insert(local, name.span);
-            self.record(name.span, ty, name.span);
+            self.record(name.span, self.solver.local(local).ty, name.span);
         }
+    }
+
+    pub fn bind_alias(&mut self, name: Name, ty: Value, value: Value) -> LocalId {
+        let local;
+        (self.context, local) = self.solver.bind(self.context, name, ty, Some(value));
+        self.aliases.insert(local);
         local
+    }
+
+    /// Keeps of some work only what it has solved.
+    pub fn tentatively(&mut self, work: impl FnOnce(&mut Self) -> Elaborating<()>) -> Elaborating<()> {
+        let (mark, constraints) = (self.mark(), std::mem::take(&mut self.constraints));
+        let (holes, names, suspects, matches) =
+            (self.holes.len(), self.names.len(), self.suspects.len(), self.matches.len());
+        let outcome = work(self);
+        self.leave(mark);
+        self.constraints = constraints;
+        self.holes.truncate(holes);
+        self.names.truncate(names);
+        self.suspects.truncate(suspects);
+        self.matches.truncate(matches);
+        outcome
     }
 
     /// Binds a variable that the source cannot name.
@@ -275,6 +320,9 @@ impl<'a> Elaborator<'a> {
     pub fn settle(&mut self) -> Elaborating<()> {
         self.retry()?;
         self.place_numerals(true)?;
+        for (ty, default) in std::mem::take(&mut self.defaults) {
+            self.solver.unify(ty, default, false);
+        }
         while !self.constraints.is_empty() {
             self.retry()?;
             // The type of a whole application says more about an unknown function than the type of an argument.

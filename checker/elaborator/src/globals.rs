@@ -7,37 +7,36 @@ use super::session::Session;
 use super::term::{lambdas, products};
 use cac_frontend::Span;
 use cac_frontend::syntax::{self, Declaration, Expr, ExprId};
-use cac_kernel::Term;
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, GlobalProfile, Head, Notation};
 use cac_schema::{Global, assumptions, validate};
 
 impl Session<'_> {
-    pub fn globals(&mut self) {
-        let (file, first) = (self.file, self.signature.globals().len() as u32);
-        for declaration in &file.declarations {
-            match *declaration {
-                Declaration::Global(ref global) => self.global(global),
-                Declaration::Eval(expr) => self.command(file.span(expr), |elaborator| {
-                    let found = elaborator.term(expr, Expect::Anything)?;
-                    elaborator.with_type(found, |term, ty| Task::Eval { term, ty })
-                }),
-                Declaration::Check(expr) => self.command(file.span(expr), |elaborator| {
-                    let found = elaborator.as_declared(expr)?;
-                    elaborator.with_type(found, |term, ty| Task::Check { term, ty })
-                }),
-                Declaration::Assert { left, right, equal } => {
-                    self.command(file.span(left).to(file.span(right)), |elaborator| {
-                        elaborator.assertion(left, right, equal)
-                    });
-                }
-                _ => {}
+    /// Passes over any other kind of declaration.
+    pub fn statement(&mut self, declaration: &Declaration) {
+        let file = self.file;
+        match *declaration {
+            Declaration::Global(ref global) => self.global(global),
+            _ if self.shared.options.rules_only => {}
+            Declaration::Eval(expr) => self.command(file.span(expr), |elaborator| {
+                let found = elaborator.term(expr, Expect::Anything)?;
+                elaborator.with_type(found, |term, ty| Task::Eval { term, ty })
+            }),
+            Declaration::Check(expr) => self.command(file.span(expr), |elaborator| {
+                let found = elaborator.as_declared(expr)?;
+                elaborator.with_type(found, |term, ty| Task::Check { term, ty })
+            }),
+            Declaration::Assert { left, right, equal } => {
+                self.command(file.span(left).to(file.span(right)), |elaborator| {
+                    elaborator.assertion(left, right, equal)
+                });
             }
+            _ => {}
         }
-        self.warn_of_missing_rules(first);
     }
 
     /// Looks at the theorems among the globals from `first` on. After an error, a symbol may have lost its rules.
-    fn warn_of_missing_rules(&mut self, first: u32) {
+    pub fn warn_of_missing_rules(&mut self, first: u32) {
         let globals = (first..self.signature.globals().len() as u32).map(GlobalId);
         let theorems: Vec<GlobalId> = globals.filter(|&global| self.signature[global].is_theorem).collect();
         if let Some(&theorem) = theorems.first().filter(|_| !self.has_failed()) {
@@ -51,7 +50,7 @@ impl Session<'_> {
         if let Some(proposal) = self.attempt(span, work)
             && self.admit(&proposal, &proposal.terms.terms(), span)
         {
-            self.output.items.push(Item { task: proposal.terms, span, suspects: proposal.suspects });
+            self.output.items.push(Item { suspects: proposal.suspects, ..Item::new(proposal.terms, span) });
         }
     }
 
@@ -74,7 +73,7 @@ impl Session<'_> {
             None => _ = self.doubtful_globals.insert(id),
             Some(Proposal { suspects, .. }) if source.is_theorem => {
                 self.unverified.insert(id, self.output.items.len());
-                self.output.items.push(Item { task: Task::Theorem(id), span: name.span, suspects });
+                self.output.items.push(Item { suspects, ..Item::new(Task::Theorem(id), name.span) });
             }
             Some(_) if self.shared.options.draft => {}
             Some(Proposal { suspects, .. }) => {
@@ -87,7 +86,7 @@ impl Session<'_> {
         let params = &self.file[source.params];
         if let Some(last) = params.iter().rposition(|param| param.implicit) {
             let implicit = params[..=last].iter().map(|param| param.implicit).collect();
-            let notation = Notation { infix: None, implicit, is_axiom: source.body.is_none() };
+            let notation = Notation { implicit, is_axiom: source.body.is_none(), ..Notation::default() };
             self.signature.notations.insert(Head::Global(id), notation);
         }
         self.declare(name, Head::Global(id));
@@ -104,17 +103,45 @@ impl Session<'_> {
             return false;
         }
         let cited = if self.shared.options.draft { &[][..] } else { &proposal.mentions };
-        for global in cited {
-            if let Some(position) = self.unverified.remove(global)
-                && let Err(diagnostic) = self.output.items[position].verify(self.signature, self.engine)
-            {
-                self.report(diagnostic);
-                self.doubtful_globals.insert(*global);
-            }
-        }
+        cited.iter().for_each(|&global| self.verify(global));
         let doubtful = proposal.doubtful || proposal.mentions.iter().any(|it| self.doubtful_globals.contains(it));
         self.skipped = self.skipped.or(doubtful.then_some(span));
         !doubtful
+    }
+
+    /// Elaborates a part of a sort or of a symbol, unless the kernel may not check it. In a draft, no definition is verified.
+    pub fn admitted<T>(
+        &mut self,
+        span: Span,
+        work: impl FnMut(&mut Elaborator) -> Elaborating<Proposal<T>>,
+    ) -> Option<T> {
+        let proposal = self.attempt(span, work)?;
+        let is_verified = !self.shared.options.draft || proposal.mentions.is_empty();
+        (is_verified && self.admit(&proposal, &[], span)).then_some(proposal.terms)
+    }
+
+    /// The same question, for terms that have lost their proposal.
+    pub fn admit_terms<'t>(&mut self, terms: impl Iterator<Item = &'t Term>, span: Span) -> bool {
+        let (mut mentions, mut doubtful) = (Vec::new(), false);
+        for part in terms.flat_map(Term::parts) {
+            match part.kind() {
+                Kind::Global(global) => mentions.push(*global),
+                Kind::Call { symbol, .. } => doubtful |= self.shared.doubtful_symbols.contains(symbol),
+                _ => {}
+            }
+        }
+        (!self.shared.options.draft || mentions.is_empty())
+            && self.admit(&Proposal { terms: (), suspects: Box::default(), mentions, doubtful }, &[], span)
+    }
+
+    /// Has the kernel check a theorem now, unless it has.
+    pub fn verify(&mut self, theorem: GlobalId) {
+        if let Some(position) = self.unverified.remove(&theorem)
+            && let Err(diagnostic) = self.output.items[position].verify(self.signature, self.engine)
+        {
+            self.report(diagnostic);
+            self.doubtful_globals.insert(theorem);
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use cac_runtime::control::Control;
 use cac_schema::validate::stopped;
 use cac_schema::{Engine, Interpreter, Signature, show};
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 /// Work that depends on no other item, so that items can be verified in any order and on any thread.
 #[derive(Debug)]
@@ -15,6 +16,8 @@ pub struct Item {
     pub task: Task,
     pub span: Span,
     pub(super) suspects: Box<[Suspect]>,
+    /// Present if a later rule follows: the signature as it was here, which the item must be evaluated in.
+    pub signature: Option<Arc<Signature>>,
 }
 
 #[derive(Debug)]
@@ -49,11 +52,12 @@ pub(super) struct Suspect {
 impl Item {
     /// An item whose every error is placed at `span`.
     pub fn new(task: Task, span: Span) -> Item {
-        Item { task, span, suspects: Box::default() }
+        Item { task, span, suspects: Box::default(), signature: None }
     }
 
     /// Has the kernel check the item's terms, then decides an assertion. Call it on a deep stack.
     pub fn verify(&self, signature: &Signature, engine: &mut dyn Engine) -> Result<(), Diagnostic> {
+        let signature = self.signature.as_deref().unwrap_or(signature);
         if let Task::Theorem(theorem) = self.task {
             return verify_global(signature, engine, theorem, &self.suspects);
         }
@@ -112,6 +116,10 @@ pub(super) fn rejection(signature: &Signature, error: Error, span: Span) -> Diag
             span,
             "the left side of an `else` rule must be made of constructors and distinct variables",
         ),
+        Error::BeyondClause => Diagnostic::error(Code::Rule, span, message::BEYOND_CLAUSE)
+            .note("a symbol is dependent too if one of its rules matches a constructor whose type is not algebraic"),
+        Error::Misfit(misfit, context) => message::misfit(signature, &misfit, &context, span),
+        Error::Cycle => Diagnostic::error(Code::Scope, span, "this type mentions what is being declared"),
         Error::Stop(stop) => stopped(stop, span),
     }
 }

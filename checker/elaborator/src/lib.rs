@@ -1,7 +1,7 @@
 //! From surface syntax to fully explicit core terms. The elaborator proposes; the kernel checks what it proposes.
 //!
-//! A file is taken in three passes: its sorts and the profiles of its symbols (`symbols`), their rules (`rule`),
-//! then the other declarations in order (`globals`). Each declaration has its own `Elaborator`, which
+//! A file's sorts (`sorts`) and function symbols (`symbols`) are taken as early as the definitions that they use allow
+//! (`schedule`), and the other declarations in order (`globals`). Each declaration has its own `Elaborator`, which
 //! infers what the source leaves out with a `Solver`. The solver reduces under a small budget, and leaves any larger
 //! conversion to the kernel, which then runs it once. Only when a long computation hides the product that a binder or
 //! an argument needs is that type checked and normalised first, and the declaration then elaborated again.
@@ -10,21 +10,30 @@
 
 mod application;
 mod call;
+mod cases;
+mod clause;
+mod declarations;
+mod dependent;
 mod elaborator;
+mod free;
 mod globals;
 mod item;
+mod later;
 mod literal;
 mod message;
 mod modules;
 mod names;
 mod operands;
 mod operators;
+mod profile;
 pub mod rec;
 mod recent;
 mod rule;
+mod schedule;
 mod scope;
 mod session;
 mod solver;
+mod sorts;
 pub mod step;
 mod symbols;
 mod term;
@@ -57,10 +66,9 @@ pub fn elaborate(
     options: Options,
 ) -> Elaborated {
     let mut session = Session::new(signature, scope, file, engine, control, options);
-    session.prepare_names();
-    session.symbols();
-    if !options.rules_only {
-        session.globals();
+    if session.meet() {
+        session.prepare_names();
+        session.declarations();
     }
     session.finish()
 }
@@ -71,7 +79,8 @@ pub struct Options {
     pub strict: bool,
     /// Fill [`Elaborated::occurrences`].
     pub record: bool,
-    /// Stop once the rules are typed, without validating them. Nothing may then be evaluated.
+    /// Type the rules without validating them, and read only the definitions that they may need.
+    /// Nothing may then be evaluated.
     pub rules_only: bool,
     /// Ask nothing of the kernel or the engine, and so find only some errors, but soon. Nothing may then be verified
     /// or evaluated.

@@ -17,7 +17,7 @@ pub(super) fn list_shape(signature: &Signature, sort: SortId) -> Option<(SymbolI
     let (nil, cons) = if signature[first].inputs.is_empty() { (first, second) } else { (second, first) };
     let itself = &signature[cons].output;
     let is_cons = matches!(&signature[cons].inputs[..], [element, rest] if rest == itself && element != itself);
-    (is_cons && signature[nil].inputs.is_empty()).then_some((nil, cons))
+    (is_cons && signature[nil].inputs.is_empty() && !signature.is_dependent(cons)).then_some((nil, cons))
 }
 
 impl Elaborator<'_> {
@@ -60,34 +60,55 @@ impl Elaborator<'_> {
     }
 
     fn numeral_for(&mut self, digits: Word, expected: Shape, span: Span) -> Elaborating<Typed> {
-        let (signature, digits) = (self.signature, &*self.file[digits]);
-        let spell = |sort: SortId| match signature[sort].numeral {
-            Some(Numeral { decimal: true, .. }) => {
-                Some((sort, Term::new(Kind::Numeral(sort, UBig::from_str_radix(digits, 10).ok()?))))
-            }
-            _ => {
-                let constant = signature[sort].constructors.iter().find(|&&symbol| signature[symbol].name == digits)?;
-                Some((sort, signature.call(*constant, Vec::new(), Vec::new())))
-            }
-        };
+        let (signature, word, digits) = (self.signature, digits, &*self.file[digits]);
         let scope = self.scope;
         let named = || match scope.find(digits, |meaning| meaning.term) {
             Found::One(Head::Symbol(symbol)) if let Role::Constructor(sort) = signature[symbol].role => Some(sort),
             _ => None,
         };
         let expected = match expected {
-            Shape::Sort(sort, _) => spell(sort),
+            Shape::Sort(sort, _) => self.spell_numeral(word, sort).map(|term| (sort, term)),
             _ => {
                 self.warn_of_default(Literal::Numeral, Some(digits), span);
                 None
             }
         };
-        let default = || spell(scope.default_sort(Literal::Numeral).or_else(named)?);
+        let default = || {
+            let sort = scope.default_sort(Literal::Numeral).or_else(named)?;
+            Some((sort, self.spell_numeral(word, sort)?))
+        };
         let Some((sort, term)) = expected.or_else(default) else {
             let message = "a numeral needs a sort such as `sort nat := 0 | s(nat)`, and none is declared";
             return Err(self.unless_broken_sorts(error(Code::Type, span, message)));
         };
         Ok(Typed { term: self.shared.recent.intern(term), ty: self.solver.eval(&Term::sort(sort), Env::EMPTY) })
+    }
+
+    /// The value of a sort that these digits stand for.
+    pub fn spell_numeral(&self, digits: Word, sort: SortId) -> Option<Term> {
+        let (signature, digits) = (self.signature, &*self.file[digits]);
+        match signature[sort].numeral {
+            Some(Numeral { decimal: true, .. }) => {
+                Some(Term::new(Kind::Numeral(sort, UBig::from_str_radix(digits, 10).ok()?)))
+            }
+            _ => {
+                let constant = signature[sort].constructors.iter().find(|&&symbol| signature[symbol].name == digits)?;
+                Some(signature.call(*constant, Vec::new(), Vec::new()))
+            }
+        }
+    }
+
+    /// Where nothing else tells the elements of empty text, they are numerals of the default sort.
+    pub fn text(&mut self, elements: Exprs, expect: Expect, span: Span) -> Elaborating<Typed> {
+        let found = self.list(elements, expect, span)?;
+        if let (Kind::Call { types, args, .. }, Some(sort)) =
+            (found.term.kind(), self.scope.default_sort(Literal::Numeral))
+            && let ([element], []) = (&types[..], &args[..])
+        {
+            let default = (self.eval(element), self.eval(&Term::sort(sort)));
+            self.defaults.push(default);
+        }
+        Ok(found)
     }
 
     #[inline(never)]

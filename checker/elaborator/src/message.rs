@@ -4,11 +4,14 @@ use super::application::Use;
 use super::elaborator::{Elaborator, Failure, Sighting, Typed, error};
 use super::solver::{Env, Purpose, Stuck, Value, Zonk};
 use cac_frontend::{Code, Diagnostic, Span};
-use cac_kernel::{Kind, Name, Problem, Term, TypeError};
+use cac_kernel::{Context, Kind, Misfit, Name, Problem, Term, TypeError};
 use cac_schema::{Signature, show};
 
 /// A hole shows no more than this many variables, the innermost.
 const VARIABLES_SHOWN: usize = 50;
+
+pub(super) const BEYOND_CLAUSE: &str =
+    "a pattern of a `match` or of a dependent symbol must be made of constructors and distinct variables";
 
 pub(super) fn counted(count: usize, noun: &str) -> String {
     match count {
@@ -34,11 +37,36 @@ pub(super) fn kernel(signature: &Signature, error: &TypeError, span: Span) -> Di
         Problem::NotAFunction { ty } => not_a_function(span, &term, &show(ty)),
         Problem::NotAType { ty } => not_a_type(span, &term, &show(ty)),
         Problem::KindAsParameter => plain(format!("a type parameter must be a type, but `{term}` is a kind")),
+        Problem::ObjectAsParameter => {
+            plain(format!("a parameter must have a kind, such as `Type`, but `{term}` is a type"))
+                .note("an object can be an index of a sort, or an input of a symbol")
+        }
+        Problem::TypeAsObject => plain(format!("a field or an index must be an object, but `{term}` is a kind"))
+            .note("a value that held a type would give a paradox: make it a parameter, in brackets"),
         Problem::BoxHasNoType if matches!(error.term.kind(), Kind::Box) => {
             plain("a kind such as `Type` cannot be given a name or be the result of a function".into())
         }
         Problem::BoxHasNoType => plain(format!("`{term}` is a kind, so it cannot be the result of a function")),
         Problem::Malformed => Diagnostic::error(Code::Internal, span, format!("the kernel finds `{term}` malformed")),
+    }
+}
+
+pub(super) fn misfit(signature: &Signature, misfit: &Misfit, context: &Context, span: Span) -> Diagnostic {
+    let show = |term| show::term(signature, context, term);
+    match misfit {
+        Misfit::OtherType(ty) => {
+            Diagnostic::error(Code::Type, span, format!("this pattern is no value of `{}`", show(ty)))
+        }
+        Misfit::Impossible(a, b) => {
+            let message = format!("this case is impossible: `{}` would have to be `{}`", show(a), show(b));
+            Diagnostic::error(Code::Rule, span, message).note("leave it out")
+        }
+        Misfit::Stuck(a, b) => {
+            let message =
+                format!("this pattern needs `{}` to be `{}`, and unification is stuck there", show(a), show(b));
+            Diagnostic::error(Code::Rule, span, message)
+                .note("it solves variables and takes constructors apart, but equal results of a function tell nothing")
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! What a name stands for, in a term and in an algebraic type.
 
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, error};
+use super::schedule;
 use super::scope::{Found, Meaning, describe};
 use super::solver::{Shape, Solver};
 use cac_frontend::syntax::{Declaration, Expr, Name, Word};
@@ -22,12 +23,21 @@ impl Elaborator<'_> {
     /// A name that no binder holds. Where a sort and a symbol share it, `expect` chooses.
     pub fn resolve(&mut self, word: Word, span: Span, expect: Expect) -> Elaborating<Head> {
         let (scope, name) = (self.scope, &*self.file[word]);
+        let (owner, field) = name.rsplit_once('.').unzip();
+        if let Some(&(declared, needed)) = self.shared.waiting.get(owner.unwrap_or(name)) {
+            return Err(self.too_early(name, [span, declared], needed));
+        }
+        if let Some(Found::One(Head::Sort(sort))) = owner.map(|owner| scope.find(owner, |meaning| meaning.sort))
+            && let Some(&(_, projection)) = self.signature[sort].projections.iter().find(|it| Some(&*it.0) == field)
+        {
+            return Ok(Head::Symbol(projection));
+        }
         if let Some((sort, position)) = eliminator_name(name)
             && let Found::One(Head::Sort(sort)) = scope.find(sort, |meaning| meaning.sort)
         {
             return self.signature[sort].eliminators.map(|both| Head::Symbol(both[position])).ok_or_else(|| {
                 let diagnostic = Diagnostic::error(Code::Scope, span, format!("`{name}` does not exist"))
-                    .note("sorts have eliminators only if their recursive fields pass on their parameters unchanged");
+                    .note("a sort that is nested in another has no eliminators: use mutual rules");
                 self.unless_broken_sorts(diagnostic.into())
             });
         }
@@ -93,6 +103,9 @@ impl Elaborator<'_> {
         };
         let Head::Sort(id) = head else { return Err(not_algebraic(span)) };
         let sort = &self.signature[id];
+        if !self.signature.environment()[id].is_algebraic() {
+            return Err(not_algebraic(span));
+        }
         if arguments.len() != sort.params.len() {
             return Err(self.type_argument_count(&sort.name, sort.params.len(), arguments.len(), span));
         }
@@ -133,15 +146,19 @@ impl Elaborator<'_> {
             }
         }
         let later = self.file.declarations.iter().find_map(|declaration| match declaration {
-            Declaration::Global(global) if global.name.word == word => Some(global.name.span),
-            _ => None,
+            Declaration::Global(global) if global.name.word == word => {
+                Some((global.name.span, "an axiom, a definition or a theorem is visible from the next declaration on"))
+            }
+            _ => schedule::names(declaration)
+                .into_iter()
+                .find(|it| it.word == word && it.span.start > span.start)
+                .map(|it| (it.span, "what is declared below a `rule` is not visible above it")),
         });
         match later {
-            Some(_) if what == "sort" => not_algebraic(span),
-            Some(declared) if self.rule.is_some() => self.global_in_rule(name, span, declared),
-            Some(declared) => Diagnostic::error(Code::Scope, span, format!("`{name}` is not defined yet"))
+            _ if self.shared.broken_sorts && name.contains('.') => Failure::Silent,
+            Some((declared, note)) => Diagnostic::error(Code::Scope, span, format!("`{name}` is not defined yet"))
                 .label(declared, "declared here")
-                .note("an axiom, a definition or a theorem is visible from the next declaration on")
+                .note(note)
                 .into(),
             None => {
                 let diagnostic = Diagnostic::error(Code::Scope, span, format!("unknown {what} `{name}`"));
@@ -180,12 +197,18 @@ impl Elaborator<'_> {
             .map(String::from)
     }
 
+    /// The error for a sort or a symbol whose turn has not come.
     #[cold]
-    pub fn global_in_rule(&self, name: &str, span: Span, declared: Span) -> Failure {
-        Diagnostic::error(Code::Scope, span, format!("`{name}` cannot be used in a rule"))
-            .label(declared, "declared here")
-            .note("rules see sorts and function symbols, but no axiom, definition or theorem")
-            .into()
+    fn too_early(&self, name: &str, [span, declared]: [Span; 2], needed: Option<Name>) -> Failure {
+        let error = Diagnostic::error(Code::Scope, span, format!("`{name}` cannot be used here"))
+            .label(declared, "declared here");
+        match needed.filter(|needed| self.scope.own(&self.file[needed.word]) == Meaning::default()) {
+            Some(needed) => error
+                .label(needed.span, format!("it needs `{}`, which is not defined yet", self.file[needed.word]))
+                .note("a definition may use a sort or a symbol only if that needs no definition from there on"),
+            None => error.note("a type may not mention a symbol of its own group, nor a kind a sort of its own group"),
+        }
+        .into()
     }
 }
 

@@ -27,21 +27,21 @@ pub(super) enum Outline {
 
 impl Operands {
     pub fn of(signature: &Signature, target: Head) -> Operands {
-        let solver = &mut Solver::new(signature, 0..0);
+        let solver = &mut Solver::new(signature, Default::default());
         let open = |solver: &mut Solver| solver.placeholder(Env::EMPTY, Span::default()).1;
-        let mut ty = match target {
-            Head::Sort(_) => {
+        let (ty, params) = match target {
+            Head::Sort(sort) if signature[sort].indices == 0 => {
                 return Operands { left: Outline::Star, right: Some(Outline::Star), result: Outline::Star };
             }
-            Head::Global(global) => solver.eval(&signature[global].ty, Env::EMPTY),
-            Head::Symbol(symbol) => {
-                let ty = solver.eval(&signature.environment()[symbol].profile.ty(), Env::EMPTY);
-                signature[symbol].params.iter().fold(ty, |ty, _| match (solver.shape(ty), open(solver)) {
-                    (Shape::Pi(_, body), argument) => solver.instantiate(body, argument),
-                    _ => ty,
-                })
-            }
+            Head::Sort(sort) => (signature.environment()[sort].kind(), signature[sort].params.len()),
+            Head::Global(global) => (signature[global].ty.clone(), 0),
+            Head::Symbol(symbol) => (signature.environment()[symbol].profile.ty(), signature[symbol].params.len()),
         };
+        let ty = solver.eval(&ty, Env::EMPTY);
+        let mut ty = (0..params).fold(ty, |ty, _| match (solver.shape(ty), open(solver)) {
+            (Shape::Pi(_, body), argument) => solver.instantiate(body, argument),
+            _ => ty,
+        });
         let notation = signature.notations.get(&target);
         let (mut implicit, mut domains) = (notation.into_iter().flat_map(|it| &it.implicit), Vec::new());
         while domains.len() < 2 {

@@ -3,7 +3,7 @@
 use super::application::Use;
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
 use super::operands::Outline;
-use super::scope::{Distance, Literal, Operator, Overload, describe, overload};
+use super::scope::{Distance, Literal, Operator, Overload, describe, explicit_inputs, overload};
 use super::solver::Shape;
 use cac_frontend::syntax::{Expr, ExprId, Exprs};
 use cac_frontend::{Code, Diagnostic, Span};
@@ -83,11 +83,15 @@ impl<'a> Elaborator<'a> {
         stack::guard()?;
         let Operation { operator, mut operands, span } = self.operations[position as usize];
         let head = self.target(operator, &mut operands, expect)?;
-        self.declared(
-            head,
-            false,
-            Use { types: None, arguments: &operands, expect, name: self.file.span(operator), span },
-        )
+        let at = Use { types: None, arguments: &operands, expect, name: self.file.span(operator), span };
+        match head {
+            // The operands of a family are its indices.
+            Head::Sort(sort) if self.signature[sort].indices > 0 && self.rule.is_none() => {
+                let slots = [vec![None; self.signature[sort].params.len()], operands.map(Some).into()].concat();
+                self.saturated(head, &slots, at)
+            }
+            _ => self.declared(head, false, at),
+        }
     }
 
     /// What an operator stands for here. An operand that was elaborated to find out is replaced.
@@ -230,7 +234,9 @@ impl<'a> Elaborator<'a> {
         let takes_both = |(candidate, _): &(Operator, Distance)| {
             overload(self.signature, candidate.target) == Overload::On(sort)
                 && match candidate.target {
-                    Head::Symbol(symbol) => matches!(&self.signature[symbol].inputs[..], [a, b, ..] if a == b),
+                    Head::Symbol(symbol) => {
+                        matches!(Vec::from_iter(explicit_inputs(self.signature, symbol))[..], [a, b, ..] if a == b)
+                    }
                     _ => true,
                 }
         };

@@ -65,10 +65,8 @@ pub fn check(signature: &mut Signature, specs: &[Spec]) -> Result<(Scope, Vec<Go
             .zip(&spec.rules)
             .for_each(|((symbol, rule), it)| all_rules.entry(symbol).or_default().push((rule, it.span)));
     }
-    for (symbol, rules) in all_rules {
-        if let Err((_, error)) = signature.add_rules(symbol, rules) {
-            errors.push(rejection(signature, error, signature[symbol].span).into());
-        }
+    if let Err((symbol, error)) = signature.define(all_rules) {
+        errors.push(rejection(signature, error, signature[symbol].span).into());
     }
     if errors.is_empty() { Ok((scope, goals)) } else { Err(errors.into_iter().map(|error| *error).collect()) }
 }
@@ -114,9 +112,10 @@ impl Scope {
 
     fn declare_sort(&mut self, signature: &mut Signature, spec: &Spec, word: Word) {
         let name = spec.text(word.name);
-        self.sorts
-            .entry(name.to_owned())
-            .or_insert_with(|| signature.open_sort(name.to_owned(), Vec::new(), word.span));
+        self.sorts.entry(name.to_owned()).or_insert_with(|| {
+            let sort = signature.open_sort(name.to_owned(), Default::default(), word.span);
+            sort.expect("a sort with no parameter is well formed")
+        });
     }
 
     fn declare_symbol(&mut self, signature: &mut Signature, spec: &Spec, new: &rec::Symbol, is_free: bool) -> Checked {

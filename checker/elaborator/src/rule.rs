@@ -1,48 +1,85 @@
-//! Rewrite rules. Their terms are elaborated like any other, with algebraic types for all their variables.
+//! Rewrite rules. Rule terms are elaborated like any other, with algebraic types for all their variables.
 
 use super::application::Use;
-use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, error};
+use super::clause::{Pattern, Source};
+use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Proposal, Typed, error};
 use super::scope::Found;
 use super::solver::{Env, LocalId, Shape, Solver, Value};
 use super::term::products;
-use cac_frontend::syntax::{self, Expr, ExprId, Function, Name, Word};
+use cac_frontend::syntax::{self, Expr, ExprId, Name, Word};
 use cac_frontend::{Code, Diagnostic, Span};
+use cac_kernel::pattern::Miller;
 use cac_kernel::{Kind, Rule, Term};
 use cac_runtime::catalog::{Head, SymbolId};
 use cac_runtime::stack;
 use cac_schema::types;
 use rustc_hash::FxHashMap;
 
+/// How a rule is read. Each manner is tried until something in the rule needs a later one.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Manner {
+    #[default]
+    RuleTerms,
+    /// The right side is any term.
+    AnyRight,
+    /// So is it here, and the left side is that of a dependent symbol.
+    Clause,
+}
+
 pub(super) struct RuleScope {
-    params: Vec<Name>,
     /// The context of the type parameters.
     pub types: Env,
+    pub is_left: bool,
     /// The variable that each `_` of the left side is.
     pub wildcards: FxHashMap<ExprId, LocalId>,
     /// The unknown types that the rule has made so far.
     pub unknowns: Vec<Value>,
+    /// The depth of the context of the rule's variables, once they are bound.
+    depth: u32,
 }
 
 impl Elaborator<'_> {
-    /// A rule of the symbol `id`, which `function` declares.
-    pub fn rewrite_rule(&mut self, id: SymbolId, function: &Function, rule: &syntax::Rule) -> Elaborating<Rule> {
-        let mut values = Vec::new();
-        for param in &function.params {
-            let local = self.bind_unnamed(self.file[param.word].clone(), Solver::STAR);
-            values.push(self.solver.local(local).value);
-        }
-        let (params, types) = (function.params.clone(), self.context);
-        let (wildcards, unknowns) = Default::default();
-        self.rule = Some(RuleScope { params, types, wildcards, unknowns });
+    /// A rule of the symbol `id`, whose parameters have these names.
+    pub fn rewrite_rule(&mut self, id: SymbolId, params: &[Name], rule: &syntax::Rule) -> Elaborating<Proposal<Rule>> {
+        let mut proposal = match self.shared.manner {
+            Manner::Clause => {
+                let written = rule.left.map(|left| self.patterns(id, left, params)).transpose()?;
+                let any = vec![Pattern::Any; self.signature[id].inputs.len()];
+                let patterns = written.map_or(Ok(any), |it| self.spread(id, false, &it, rule.span))?;
+                self.clause(Source { symbol: id, params, outer: &[], patterns, right: rule.right, span: rule.span })?
+            }
+            _ if self.is_dependent(id) => return Err(Failure::Beyond(Manner::Clause)),
+            _ => self.algebraic_rule(id, params, rule)?,
+        };
+        proposal.terms.cases = rule.fallback.then(Default::default);
+        Ok(proposal)
+    }
 
-        let mut left = Vec::new();
+    /// Binds type parameters, which have these names and spellings, and begins a left side.
+    pub fn start_rule(&mut self, names: &[Name], spellings: &[String]) -> Vec<Value> {
+        for (&name, spelling) in names.iter().zip(spellings) {
+            let local = self.bind_unnamed(spelling.as_str().into(), Solver::STAR);
+            self.params.push((name, local));
+        }
+        let (wildcards, unknowns, depth) = Default::default();
+        self.rule = Some(RuleScope { types: self.context, is_left: true, wildcards, unknowns, depth });
+        self.params.iter().map(|&(_, local)| self.solver.local(local).value).collect()
+    }
+
+    fn algebraic_rule(&mut self, id: SymbolId, params: &[Name], rule: &syntax::Rule) -> Elaborating<Proposal<Rule>> {
+        let (values, mut left) = (self.start_rule(params, &self.signature[id].params), Vec::new());
         let mut inputs = self.solver.profile(id, &values);
         let output = inputs.pop().expect("a symbol has an output");
         if let Some(expr) = rule.left {
-            let patterns = self.patterns(id, expr, &values)?;
+            let patterns = self.patterns(id, expr, params)?;
+            if patterns.len() != inputs.len() {
+                return Err(self.arity(id, [inputs.len(), patterns.len()], self.file.span(expr)));
+            }
             for &pattern in &patterns {
                 self.bind_variables(pattern, &mut FxHashMap::default())?;
             }
+            let depth = self.solver.depth(self.context);
+            self.rule.iter_mut().for_each(|rule| rule.depth = depth);
             for (pattern, input) in patterns.into_iter().zip(inputs) {
                 left.push(self.check(pattern, input)?);
             }
@@ -52,10 +89,52 @@ impl Elaborator<'_> {
             }
             left.extend((0..inputs.len() as u32).rev().map(Term::var));
         }
-        let unknowns = self.rule.as_mut().map(|rule| std::mem::take(&mut rule.unknowns)).unwrap_or_default();
+        let mut scope = self.rule.take().expect("the rule has begun");
+        let unknowns = std::mem::take(&mut scope.unknowns);
+        self.rule = Some(RuleScope { is_left: false, ..scope }).filter(|_| self.shared.manner == Manner::RuleTerms);
         let right = self.check(Operand::Expr(rule.right), output)?;
         self.choose_open_types(&unknowns, output)?;
-        Ok(Rule { cases: rule.fallback.then(Default::default), ..self.close_rule(id, left, right, rule.span)? })
+        let rule = self.close_rule(id, left, right, rule.span)?;
+        Ok(self.propose(rule, Box::default()))
+    }
+
+    /// What to do about something that is no rule term: fail, unless it is on a right side that may be any term.
+    pub fn beyond_rule_terms(&self, failure: Failure) -> Failure {
+        match &self.rule {
+            Some(RuleScope { is_left: false, .. }) if !self.shared.is_later_rule => Failure::Beyond(Manner::AnyRight),
+            _ => failure,
+        }
+    }
+
+    /// `F[a, b]`, for the variable of a Miller pattern.
+    pub fn miller(&mut self, local: LocalId, arguments: &[ExprId], span: Span) -> Elaborating<Typed> {
+        let (function, name) = (self.variable(local), self.solver.local(local).name.clone());
+        if arguments.len() != self.millers[&local] {
+            let takes = super::message::counted(self.millers[&local], "argument");
+            return Err(error(
+                Code::Rule,
+                span,
+                format!("`{name}` takes {takes} in brackets, as where it first stands"),
+            ));
+        }
+        let operands = Vec::from_iter(arguments.iter().map(|&argument| Operand::Expr(argument)));
+        let at = Use { types: None, arguments: &operands, expect: Expect::Anything, name: span, span };
+        let found = self.apply(function, &[], at)?;
+        let Some(RuleScope { is_left: true, depth, .. }) = self.rule else { return Ok(found) };
+        let (binders, (head, given)) = (self.solver.depth(self.context) - depth, found.term.spine());
+        let mut indices = Vec::new();
+        for (argument, &written) in given.into_iter().zip(arguments) {
+            match argument.kind() {
+                Kind::Var(index) if index.0 < binders && !indices.contains(&index.0) => indices.push(index.0),
+                _ => {
+                    let message =
+                        "on a left side, the arguments in brackets must be distinct variables that it binds with `\\`";
+                    return Err(error(Code::Rule, self.file.span(written), message));
+                }
+            }
+        }
+        let pattern = Miller { head: head.loose() - 1, arguments: indices };
+        Ok(Typed { term: pattern.term(self.quote(found.ty)?), ty: found.ty })
     }
 
     /// Puts `any` for the types that a left side leaves open, such as that of `x` in `f(k x)`. Matching ignores them,
@@ -88,7 +167,7 @@ impl Elaborator<'_> {
             self.finish([(&telescope, params as u32), (&left, depth), (&right, depth)])?;
         let (mut variables, mut rest) = (Vec::new(), &telescope);
         while let Kind::Pi { name, domain, body } = rest.kind() {
-            if types::algebraic(domain, params, variables.len()).is_none() {
+            if types::algebraic(self.signature, domain, params, variables.len()).is_none() {
                 return Err(error(Code::Rule, span, format!("the type of `{name}` is not algebraic")));
             }
             variables.push((name.clone(), domain.clone()));
@@ -98,25 +177,19 @@ impl Elaborator<'_> {
         Ok(Rule::new(variables, left, right))
     }
 
-    /// The arguments of a left side, which must be a full call of `id` at its own type parameters.
-    fn patterns(&mut self, id: SymbolId, left: ExprId, values: &[Value]) -> Elaborating<Vec<Operand>> {
-        let (file, symbol) = (self.file, &self.signature[id]);
-        let (mut head, mut patterns) = (left, Vec::new());
-        while let Expr::Apply(function, list) = file[head] {
-            patterns.extend(file[list].iter().rev().map(|&pattern| Operand::Expr(pattern)));
-            head = function;
-        }
-        patterns.reverse();
+    /// The arguments of a left side, which must be a call of `id` at its own type parameters.
+    fn patterns(&mut self, id: SymbolId, left: ExprId, params: &[Name]) -> Elaborating<Vec<Operand>> {
+        let (file, symbol, (mut head, mut patterns)) = (self.file, &self.signature[id], self.spine(left));
         if let Expr::Instance(name, types) = file[head] {
-            let stated = file[types].iter().map(|&ty| self.type_in_rule(Operand::Expr(ty)));
-            if stated.collect::<Result<Vec<_>, _>>()? != values {
+            let stated = file[types].iter().map(|&ty| if let Expr::Name(word) = file[ty] { Some(word) } else { None });
+            if !stated.eq(params.iter().map(|param| Some(param.word))) {
                 let message = format!("a rule of `{}` must keep its type parameters as declared", symbol.name);
                 return Err(error(Code::Type, file.span(head), message));
             }
             head = name;
         }
         let heads = match file[head] {
-            Expr::Name(word) => self.scope.own(&file[word]).term == Some(Head::Symbol(id)),
+            Expr::Name(word) => self.shared.is_later_rule || self.scope.own(&file[word]).term == Some(Head::Symbol(id)),
             Expr::Operators(parts) if let Operand::Operation(position) = self.group(parts)? => {
                 let operation = self.operations[position as usize];
                 patterns.splice(..0, operation.operands);
@@ -128,13 +201,12 @@ impl Elaborator<'_> {
         if !heads {
             let message = format!("the left side of a rule of `{0}` must be a call of `{0}`", symbol.name);
             return Err(Diagnostic::error(Code::Rule, file.span(head), message)
-                .note("all the rules of a symbol stand in its `fun` block, and a constructor has none")
+                .note("a constructor has no rules, and `rule` adds one to another symbol")
                 .into());
         }
-        if patterns.len() != symbol.inputs.len() {
-            return Err(self.arity(id, patterns.len(), file.span(left)));
-        }
-        if self.shared.options.record {
+        if self.shared.manner == Manner::Clause {
+            self.record_symbol(id, file.span(head));
+        } else if self.shared.options.record {
             let (mark, span) = (self.mark(), file.span(head));
             self.generalised(id, Use { types: None, arguments: &[], expect: Expect::Anything, name: span, span })?;
             self.leave(mark);
@@ -142,15 +214,15 @@ impl Elaborator<'_> {
         Ok(patterns)
     }
 
-    fn arity(&self, id: SymbolId, count: usize, span: Span) -> Failure {
+    pub fn arity(&self, id: SymbolId, [takes, count]: [usize; 2], span: Span) -> Failure {
         let symbol = &self.signature[id];
-        let takes = super::message::counted(symbol.inputs.len(), "argument");
+        let takes = super::message::counted(takes, "argument");
         let message = format!("`{}` takes {takes}, but this left side gives it {count}", symbol.name);
         Diagnostic::error(Code::Rule, span, message).label(symbol.span, "declared here").into()
     }
 
     /// Binds the variables of a pattern, from left to right. `inner` counts the abstractions that bind each word.
-    fn bind_variables(&mut self, pattern: Operand, inner: &mut FxHashMap<Word, u32>) -> Elaborating<()> {
+    pub fn bind_variables(&mut self, pattern: Operand, inner: &mut FxHashMap<Word, u32>) -> Elaborating<()> {
         stack::guard()?;
         let file = self.file;
         let expr = match pattern {
@@ -166,6 +238,17 @@ impl Elaborator<'_> {
             Expr::Name(word) if inner.get(&word).is_none_or(|&count| count == 0) && self.is_new_variable(word) => {
                 let (_, ty) = self.unknown(None, span, "the type of", Some(file[word].clone()));
                 self.bind(Name { word, span }, ty, None);
+                return Ok(());
+            }
+            Expr::Instance(head, arguments)
+                if let Expr::Name(word) = file[head]
+                    && !file[arguments].is_empty() =>
+            {
+                self.bind_variables(Operand::Expr(head), inner)?;
+                let is_own = inner.get(&word).is_none_or(|&count| count == 0);
+                if let Some(local) = self.shared.bound[word.0 as usize].filter(|_| is_own) {
+                    self.millers.entry(local).or_insert(file[arguments].len());
+                }
                 return Ok(());
             }
             Expr::Wildcard => {
@@ -195,14 +278,15 @@ impl Elaborator<'_> {
 
     fn is_new_variable(&self, word: Word) -> bool {
         let name = &self.file[word];
-        let symbol = || self.scope.find(name, |meaning| meaning.term.filter(|head| matches!(head, Head::Symbol(_))));
+        let is_symbol = |head: &Head| matches!(head, Head::Symbol(id) if !self.signature[*id].is_theorem);
+        let symbol = || self.scope.find(name, |meaning| meaning.term.filter(is_symbol));
         self.shared.bound[word.0 as usize].is_none() && !name.contains('.') && matches!(symbol(), Found::Nothing)
     }
 
     /// A type written in a rule.
     pub fn type_in_rule(&mut self, ty: Operand) -> Elaborating<Value> {
-        let (params, types) =
-            self.rule.as_ref().map_or((Vec::new(), Env::EMPTY), |rule| (rule.params.clone(), rule.types));
+        let params = Vec::from_iter(self.params.iter().map(|&(name, _)| name));
+        let types = self.rule.as_ref().map_or(Env::EMPTY, |rule| rule.types);
         let ty = self.algebraic(ty, &params, 0)?;
         Ok(self.solver.eval(&ty, types))
     }

@@ -2,11 +2,12 @@
 
 use super::modules::{Imports, Key, Module};
 use super::operands::Operands;
-use cac_frontend::Span;
 use cac_frontend::syntax::Import;
-use cac_runtime::catalog::{Fixity, Head, Role, SortId, Type};
+use cac_frontend::{FileId, Span};
+use cac_runtime::catalog::{Fixity, Head, Role, SortId, SymbolId, Type};
 use cac_schema::Signature;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The names that a module sees. Elaborating more text in a module's scope continues that module.
@@ -16,6 +17,10 @@ pub struct Scope {
     pub(super) imports: Imports,
     /// Among the sorts of all these modules.
     defaults: Defaults,
+    /// The positions of the later rules that are in force.
+    pub(super) later: BTreeSet<usize>,
+    /// An import from which on there are later rules beside declarations that were checked without them.
+    pub(super) meeting: Option<Span>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +43,7 @@ pub(super) struct Table {
     names: FxHashMap<Arc<str>, Meaning>,
     operators: FxHashMap<Arc<str>, Vec<Operator>>,
     defaults: Defaults,
+    files: Vec<FileId>,
 }
 
 /// What one module declares under one name. A sort may share its name with a symbol.
@@ -81,8 +87,21 @@ impl Scope {
 
     /// Makes the names of `module`, which is elaborated and verified, visible.
     pub fn import(&mut self, import: &Import, module: &Arc<Scope>) {
+        if self.later != module.later && !(self.imports.is_empty() && self.own.files.is_empty()) {
+            self.meeting = Some(import.span);
+        }
+        self.later.extend(&module.later);
         self.imports.add(module, &import.path.join("."), import.alias.as_deref());
         self.defaults = std::array::from_fn(|literal| self.defaults[literal].max(module.defaults[literal]));
+    }
+
+    pub(super) fn add_file(&mut self, file: FileId) {
+        Arc::make_mut(&mut self.own).files.push(file);
+    }
+
+    /// The sources of this module, and of all that it reaches.
+    pub(super) fn files(&self) -> FxHashSet<FileId> {
+        self.imports.tables().iter().chain([&self.own]).flat_map(|table| &table.files).copied().collect()
     }
 
     /// Notes a sort of this module whose values a literal can spell.
@@ -126,6 +145,11 @@ impl Scope {
         names.sort_unstable();
         names.dedup();
         names
+    }
+
+    /// Whether this module, or one that it reaches, has the name.
+    pub fn declares(&self, name: &str) -> bool {
+        !matches!(self.find(name, |meaning| meaning.term.or(meaning.sort)), Found::Nothing)
     }
 
     /// What `name` stands for in a term, unless it is unknown or ambiguous.
@@ -284,8 +308,12 @@ pub(super) enum Overload {
 
 pub(super) fn overload(signature: &Signature, target: Head) -> Overload {
     match target {
-        Head::Sort(_) => Overload::Sort,
-        Head::Symbol(symbol) => match signature[symbol].inputs.first() {
+        Head::Sort(sort) => match signature.environment()[sort].indices.first().map(|(_, ty)| ty.kind()) {
+            None => Overload::Sort,
+            Some(cac_kernel::Kind::Sort(sort, _)) => Overload::On(*sort),
+            Some(_) => Overload::General,
+        },
+        Head::Symbol(symbol) => match explicit_inputs(signature, symbol).next() {
             Some(Type::Sort(sort, _)) => Overload::On(*sort),
             _ => Overload::General,
         },
@@ -302,6 +330,12 @@ pub(super) fn overload(signature: &Signature, target: Head) -> Overload {
             Overload::General
         }
     }
+}
+
+pub(super) fn explicit_inputs(signature: &Signature, symbol: SymbolId) -> impl Iterator<Item = &Type> {
+    let notation = signature.notations.get(&Head::Symbol(symbol));
+    let inputs = signature[symbol].inputs.iter().enumerate();
+    inputs.filter(move |(position, _)| notation.is_none_or(|it| !it.is_implicit(*position))).map(|(_, ty)| ty)
 }
 
 /// The name and the place of a declaration.

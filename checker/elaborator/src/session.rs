@@ -1,22 +1,25 @@
 //! The state of one file: the names that it declares, and the errors so far.
 
+use super::cases::Declared;
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Proposal};
 use super::item::rejection;
 use super::operands::Operands;
 use super::recent::Recent;
+use super::rule::Manner;
 use super::scope::{Found, Operator, describe, overload};
 use super::solver::LocalId;
+use super::symbols::Batch;
 use super::{Elaborated, Options, Scope};
 use cac_schema::validate::stopped;
 
-use cac_frontend::syntax::{Declaration, File, Infix, Name, Word};
+use cac_frontend::syntax::{Declaration, ExprId, File, Infix, Name, Word};
 use cac_frontend::{Code, Diagnostic, Severity, Span};
-use cac_kernel::{Kind, Term};
+use cac_kernel::{Error, Kind, SymbolId, Term};
 use cac_runtime::catalog::{GlobalId, Head, Type};
 use cac_runtime::control::Control;
 use cac_schema::{Engine, Signature};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// Elaborating a file stops at this many errors.
@@ -36,6 +39,10 @@ pub(super) struct Session<'a> {
     pub doubtful_globals: FxHashSet<GlobalId>,
     /// The operators that wait for a name to be declared.
     operators: FxHashMap<Word, Vec<&'a Infix>>,
+    /// Present while function symbols wait for their rules.
+    pub batch: Option<Batch>,
+    /// The names of the sorts whose eliminators the file mentions, and that may still lack them.
+    pub eliminated: Option<Vec<&'a str>>,
     errors: usize,
     /// The first declaration that was passed over because of an earlier error.
     pub skipped: Option<Span>,
@@ -51,8 +58,15 @@ pub(super) struct Shared {
     pub binder_spans: FxHashMap<LocalId, Span>,
     /// `_`.
     pub blank: cac_kernel::Name,
-    /// The function symbols of this file, once one of them has an error.
-    pub doubtful_symbols: Range<u32>,
+    /// The function symbols of each group in which one has an error.
+    pub doubtful_symbols: Rc<FxHashSet<SymbolId>>,
+    /// The sorts and symbols that are visible, but whose turn has not come: the place of each, and the last definition
+    /// that it needs.
+    pub waiting: FxHashMap<Arc<str>, (Span, Option<Name>)>,
+    pub matches: FxHashMap<ExprId, Declared>,
+    /// How the rule at hand is read.
+    pub manner: Manner,
+    pub is_later_rule: bool,
     pub broken_sorts: bool,
     pub waiting_operators: FxHashMap<Arc<str>, Span>,
     pub broken_operators: FxHashSet<Arc<str>>,
@@ -91,6 +105,8 @@ impl<'a> Session<'a> {
             unverified: FxHashMap::default(),
             doubtful_globals: FxHashSet::default(),
             operators: FxHashMap::default(),
+            batch: None,
+            eliminated: None,
             errors: 0,
             skipped: None,
         }
@@ -99,6 +115,7 @@ impl<'a> Session<'a> {
     /// Settles which imported names the file hides, and binds the operators whose targets it does not declare.
     pub fn prepare_names(&mut self) {
         let (file, mut own) = (self.file, FxHashSet::default());
+        self.scope.add_file(file.id);
         for declaration in &file.declarations {
             match declaration {
                 Declaration::Sort(sort) => {
@@ -144,17 +161,29 @@ impl<'a> Session<'a> {
 
     /// Runs one declaration's elaborator, and reports its failure. A limit is reported at `span`.
     pub fn attempt<T>(&mut self, span: Span, mut work: impl FnMut(&mut Elaborator) -> Elaborating<T>) -> Option<T> {
+        let mut manner = Manner::default();
         while !self.halted() {
+            self.shared.manner = manner;
             let mut elaborator = Elaborator::new(self.file, self.signature, self.scope, &mut self.shared);
-            let result = work(&mut elaborator);
-            let (holes, occurrences) = elaborator.close();
-            if let Err(Failure::Needs(ty)) = result {
-                self.compute(*ty, span)?;
-                continue;
+            let mut result = work(&mut elaborator);
+            let is_final = !matches!(result, Err(Failure::Needs(_) | Failure::Beyond(_) | Failure::Stopped(_)));
+            let auxiliaries =
+                if is_final && !elaborator.matches.is_empty() { elaborator.auxiliaries() } else { Vec::new() };
+            // That a case could not be read is the cause, if the type of its `match` is missing.
+            if let Some(cause) = elaborator.matches.iter_mut().find_map(|it| it.failure.take()).filter(|_| is_final) {
+                result = Err(Failure::Error(cause));
             }
-            self.output.occurrences.extend(occurrences);
-            self.report_all(holes);
-            return self.reported(span, result);
+            let (holes, occurrences) = elaborator.close();
+            match result {
+                Err(Failure::Needs(ty)) => self.compute(*ty, span)?,
+                Err(Failure::Beyond(next)) => manner = next,
+                _ if !auxiliaries.is_empty() => auxiliaries.into_iter().try_for_each(|it| self.declare_match(it))?,
+                _ => {
+                    self.output.occurrences.extend(occurrences);
+                    self.report_all(holes);
+                    return self.reported(span, result);
+                }
+            }
         }
         None
     }
@@ -165,8 +194,7 @@ impl<'a> Session<'a> {
         let (term, mut typing) = (proposal.terms, self.signature.typing(self.engine));
         let normal = typing.infer(&term).and_then(|ty| Ok(typing.normalise(&term, &ty)?));
         drop(typing);
-        let normal = normal.map_err(|error| rejection(self.signature, error, span).into());
-        let normal = self.reported(span, normal)?;
+        let normal = self.accepted(span, normal)?;
         self.shared.computed.insert(term, normal);
         Some(())
     }
@@ -176,9 +204,14 @@ impl<'a> Session<'a> {
             Ok(value) => return Some(value),
             Err(Failure::Error(diagnostic)) => self.report(*diagnostic),
             Err(Failure::Stopped(stop)) => self.report(stopped(*stop, span)),
-            Err(Failure::Silent | Failure::Needs(_)) => _ = self.skipped.get_or_insert(span),
+            Err(Failure::Silent | Failure::Needs(_) | Failure::Beyond(_)) => _ = self.skipped.get_or_insert(span),
         }
         None
+    }
+
+    /// Reports the kernel's refusal.
+    pub fn accepted<T>(&mut self, span: Span, result: Result<T, Error>) -> Option<T> {
+        self.reported(span, result.map_err(|error| rejection(self.signature, error, span).into()))
     }
 
     pub fn report(&mut self, mut diagnostic: Diagnostic) {
@@ -226,6 +259,7 @@ impl<'a> Session<'a> {
 
     /// Gives `name` to `head`, which is in the signature.
     pub fn declare(&mut self, name: Name, head: Head) {
+        self.shared.waiting.remove(&self.file[name.word]);
         let meaning = self.scope.own_mut(&self.file[name.word]);
         match head {
             Head::Sort(_) => meaning.sort = Some(head),
@@ -247,6 +281,7 @@ impl<'a> Session<'a> {
 
     /// Notes that the declaration of `name` failed.
     pub fn declare_broken(&mut self, name: Name) {
+        self.shared.waiting.remove(&self.file[name.word]);
         self.scope.own_mut(&self.file[name.word]).broken = true;
         for infix in self.operators.get(&name.word).into_iter().flatten() {
             self.shared.broken_operators.insert(self.file[infix.operator.word].clone());
@@ -272,7 +307,9 @@ impl<'a> Session<'a> {
         let (spelling, span) = (&self.file[infix.operator.word], infix.operator.span);
         let kind = overload(self.signature, target);
         let binary = match target {
-            Head::Sort(sort) => self.signature[sort].params.len() == 2,
+            Head::Sort(sort) => {
+                matches!((self.signature[sort].params.len(), self.signature[sort].indices), (2, 0) | (_, 2))
+            }
             Head::Symbol(symbol) => {
                 let symbol = &self.signature[symbol];
                 symbol.inputs.len() >= 2 || matches!(symbol.output, Type::Arrow(..))

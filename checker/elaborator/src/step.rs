@@ -3,8 +3,8 @@
 //! It works by substitution on terms as trees, and shares no matching code with either engine. It is slow, and serves
 //! traces and tests; no verdict rests on it.
 
-use cac_kernel::pattern::{Case, Test, successors};
-use cac_kernel::substitute::{free_variables, instantiate, substitute, with_children};
+use cac_kernel::pattern::{Case, Miller, Test, successors};
+use cac_kernel::substitute::{free_variables, instantiate, shift, substitute, with_children};
 use cac_kernel::{Index, Kind, Rule, Term};
 use cac_runtime::catalog::{GlobalId, SymbolId};
 use cac_runtime::control::Stop;
@@ -137,7 +137,7 @@ impl Rewriter<'_> {
         }
         let mut found = vec![None; rule.variables.len()];
         for (pattern, term) in rule.left.iter().zip(args) {
-            if !self.matches(pattern, term, 0, &mut found)? {
+            if !self.matches(pattern, term, &[], &mut found)? {
                 return Ok(None);
             }
         }
@@ -173,27 +173,22 @@ impl Rewriter<'_> {
         }
     }
 
-    /// Both lie under `depth` binders of the left side. `found` has the value of each rule variable, by index.
-    fn matches(self, pattern: &Term, term: &Term, depth: u32, found: &mut [Option<Term>]) -> Result<bool, Stop> {
+    /// Both lie under binders of the left side, with these types. `found` has the value of each rule variable, by index.
+    fn matches(self, pattern: &Term, term: &Term, binders: &[Term], found: &mut [Option<Term>]) -> Result<bool, Stop> {
         stack::poll()?;
+        let depth = binders.len() as u32;
         let pairs: Vec<(&Term, &Term)> = match (pattern.kind(), term.kind()) {
-            (&Kind::Var(Index(index)), _) if index >= depth => {
-                if free_variables(term).first().is_some_and(|&least| least < depth) {
-                    return Ok(false);
-                }
-                let term = substitute(term, |index| Term::var(index - depth));
-                return Ok(match &mut found[(index - depth) as usize] {
-                    Some(first) => self.1(first)? == self.1(&term)?,
-                    unbound => unbound.replace(term).is_none(),
-                });
+            (&Kind::Var(Index(head)), _) if head >= depth => {
+                return self.bind(Miller { head, arguments: Vec::new() }, term, binders, found);
             }
-            (Kind::Lam { body: pattern, .. }, Kind::Lam { body, .. }) => {
-                return self.matches(pattern, &self.1(body)?, depth + 1, found);
+            _ if let Some(miller) = Miller::of(pattern) => return self.bind(miller, term, binders, found),
+            (Kind::Lam { body: pattern, .. }, Kind::Lam { domain, body, .. }) => {
+                return self.matches(pattern, &self.1(body)?, &[binders, &[self.1(domain)?]].concat(), found);
             }
             (Kind::Call { symbol, args, .. }, Kind::Numeral(sort, number)) => {
                 return match (self.0[*sort].numeral, &args[..]) {
                     (Some(numeral), [inner]) if numeral.successor == *symbol && !number.is_zero() => {
-                        self.matches(inner, &Term::new(Kind::Numeral(*sort, number - UBig::ONE)), depth, found)
+                        self.matches(inner, &Term::new(Kind::Numeral(*sort, number - UBig::ONE)), binders, found)
                     }
                     (numeral, _) => Ok(number.is_zero() && numeral.is_some_and(|numeral| numeral.zero == *symbol)),
                 };
@@ -206,11 +201,54 @@ impl Rewriter<'_> {
             _ => return Ok(false),
         };
         for (pattern, term) in pairs {
-            if !self.matches(pattern, term, depth, found)? {
+            if !self.matches(pattern, term, binders, found)? {
                 return Ok(false);
             }
         }
         Ok(true)
+    }
+
+    /// Gives a variable a term, abstracted over the arguments of its pattern.
+    fn bind(self, miller: Miller, term: &Term, binders: &[Term], found: &mut [Option<Term>]) -> Result<bool, Stop> {
+        let (depth, arity) = (binders.len() as u32, miller.arguments.len() as u32);
+        let own = |index: u32| miller.arguments.iter().rev().position(|&it| it == index);
+        if free_variables(term).into_iter().any(|index| index < depth && own(index).is_none()) {
+            return Ok(false);
+        }
+        let body =
+            substitute(term, |index| Term::var(own(index).map_or_else(|| index - depth + arity, |it| it as u32)));
+        let domain = |(&index, earlier): (&u32, u32)| {
+            let above = depth - 1 - index;
+            (
+                "x".into(),
+                shift(&substitute(&binders[above as usize], |it| Term::var(it.saturating_sub(above))), earlier),
+            )
+        };
+        let value = body.lambdas(&Vec::from_iter(miller.arguments.iter().zip(0..).map(domain)));
+        Ok(match &mut found[(miller.head - depth) as usize] {
+            Some(first) => self.contracted(&self.1(first)?)? == self.contracted(&self.1(&value)?)?,
+            unbound => unbound.replace(value).is_none(),
+        })
+    }
+
+    /// With η, puts `f` for each `\x => f x`.
+    fn contracted(self, term: &Term) -> Result<Term, Stop> {
+        if !self.0.environment().has_eta() {
+            return Ok(term.clone());
+        }
+        stack::poll()?;
+        let children = term.kind().children().map(|(child, _)| self.contracted(child));
+        let term = with_children(term, &children.collect::<Result<Vec<_>, _>>()?);
+        Ok(match term.kind() {
+            Kind::Lam { body, .. }
+                if let Kind::App(function, last) = body.kind()
+                    && *last == Term::var(0)
+                    && !free_variables(function).contains(&0) =>
+            {
+                substitute(function, |index| Term::var(index - 1))
+            }
+            _ => term,
+        })
     }
 
     /// Writes `s(4)` as `5`, which takes no step.

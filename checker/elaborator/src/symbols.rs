@@ -1,207 +1,191 @@
-//! Sorts and function symbols. They are visible in their whole file, so all are declared before any rule is read.
+//! Function symbols and theorems by clauses. Those of a group are all declared before any rule is read.
 
 use super::Occurrence;
-use super::elaborator::{Elaborating, Failure, Operand, error};
+use super::cases::Auxiliary;
+use super::elaborator::{Elaborating, Elaborator, Failure, Proposal, error};
 use super::item::rejection;
-use super::literal::list_shape;
-use super::names::eliminator_name;
-use super::scope::{Found, Literal};
-use super::session::{Session, declared_twice};
-use cac_frontend::syntax::{self, Constructor, Declaration, ExprId, Function, Name};
-use cac_frontend::{Code, Diagnostic, Span};
+use super::profile::{self, Written};
+use super::rule::Manner;
+use super::session::Session;
+use cac_frontend::syntax::{Binders, Function, Name};
+use cac_frontend::{Code, Diagnostic, Severity, Span};
 use cac_kernel::substitute::variables;
-use cac_kernel::{Error, Kind, Profile, Role, SortId, SymbolId, Term};
+use cac_kernel::{Checked, Error, Profile, Role, Rule, SortId, SymbolId};
 use cac_prover::Searches;
-use cac_runtime::catalog::Head;
-use cac_schema::{Status, show, validate};
-use rustc_hash::{FxHashMap, FxHashSet};
+use cac_runtime::catalog::{GlobalProfile, Head};
+use cac_schema::{Global, Status, show, validate};
+use rustc_hash::FxHashSet;
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+/// The symbols that are to get their rules together.
+#[derive(Default)]
+pub(super) struct Batch {
+    symbols: Vec<SymbolId>,
+    /// The `match`es whose cases are still to be read.
+    pub matches: VecDeque<(SymbolId, Auxiliary)>,
+    /// Absent where a rule has an error.
+    rules: Vec<(SymbolId, Option<Vec<(Rule, Span)>>)>,
+}
 
 impl Session<'_> {
-    /// Declares the sorts and the function symbols, with their rules, and has them validated.
-    pub fn symbols(&mut self) {
-        let (file, strict) = (self.file, self.shared.options.strict);
-        let sorts_are_sound = self.sorts();
-        let (first, mut functions) = (self.signature.symbols().len() as u32, Vec::new());
-        for declaration in &file.declarations {
-            if let Declaration::Function(function) = declaration {
-                functions.extend(self.function(function).map(|id| (id, &**function)));
+    /// Declares symbols that may call each other, with their rules, and has them validated.
+    pub fn functions(&mut self, sources: &[&Function], is_simple: bool) {
+        let written = |it: &Function| Written {
+            params: it.params,
+            inputs: it.inputs,
+            output: Some(it.output),
+            sort: None,
+            is_simple,
+        };
+        if !is_simple {
+            self.eliminators();
+        }
+        // No type may mention a symbol of the group, so all are read first.
+        let profiles =
+            Vec::from_iter(sources.iter().map(|function| self.profile(function.name, written(function), None)));
+        let mut functions = Vec::new();
+        for (&function, profile) in sources.iter().zip(profiles) {
+            if self.is_free(function.name, Head::Symbol(SymbolId(0))) {
+                let id = profile.and_then(|it| self.add_symbol(function.name, Role::Function, it, function.inputs));
+                functions.extend(id.map(|id| (id, function)));
             }
         }
-        let declared = first..self.signature.symbols().len() as u32;
         self.eliminators();
-        let mut sound = sorts_are_sound;
+        functions.iter().filter(|it| it.1.is_theorem).for_each(|&(id, _)| self.signature.make_theorem(id));
+        self.batch = Some(Batch::default());
         for &(id, function) in &functions {
-            sound &= self.rules(id, function).is_some();
+            let rules = self.rules(id, function);
+            self.batch.get_or_insert_default().add(id, rules);
         }
-        if sorts_are_sound && !self.halted() && !functions.is_empty() && !self.shared.options.rules_only {
-            let new: Vec<_> = functions.iter().map(|&(id, _)| id).collect();
-            let diagnostics = validate::rules(
-                self.signature,
-                &new,
-                validate::Options { strict, prover: &Searches, control: self.control },
-            );
-            sound &= self.report_all(diagnostics);
-        }
-        if !sound {
-            self.shared.doubtful_symbols = declared;
+        if self.finish_batch() {
+            functions.iter().filter(|it| it.1.is_theorem).for_each(|&(id, _)| self.list_theorem(id));
         }
     }
 
-    /// Tells whether the new sorts are whole and strictly positive.
-    fn sorts(&mut self) -> bool {
-        let (file, mut sorts) = (self.file, Vec::new());
-        for declaration in &file.declarations {
-            let id = SortId(self.signature.sorts().len() as u32);
-            if let Declaration::Sort(sort) = declaration
-                && self.is_free(sort.name, Head::Sort(id))
-            {
-                let params = self.parameters(&sort.params);
-                self.signature.open_sort(file[sort.name.word].to_string(), params, sort.name.span);
-                self.declare(sort.name, Head::Sort(id));
-                self.record_declaration(Head::Sort(id));
-                sorts.push((id, sort));
-            }
-        }
-        for &(id, sort) in &sorts {
-            for constructor in &sort.constructors {
-                self.shared.broken_sorts |= self.constructor(id, sort, constructor).is_none();
-            }
-        }
-        let new: Vec<_> = sorts.iter().map(|&(id, _)| id).collect();
-        let diagnostics = validate::sorts(self.signature, &new, self.shared.options.strict);
-        for &(id, sort) in &sorts {
-            if self.signature[id].numeral.is_some_and(|numeral| numeral.decimal) {
-                self.scope.add_literal_sort(Literal::Numeral, id, false);
-            }
-            if list_shape(self.signature, id).is_some() {
-                self.scope.add_literal_sort(Literal::List, id, !sort.params.is_empty());
-            }
-        }
-        self.shared.broken_sorts |= !self.report_all(diagnostics);
-        !self.shared.broken_sorts
-    }
-
-    fn constructor(&mut self, id: SortId, sort: &syntax::Sort, constructor: &Constructor) -> Option<SymbolId> {
-        let (name, symbol) = (constructor.name, SymbolId(self.signature.symbols().len() as u32));
-        let text = &self.file[name.word];
-        if text.starts_with(|first: char| first.is_ascii_digit()) {
-            // Every sort may have its own `0`.
-            let twin = self.signature[id].constructors.iter().find(|&&other| *self.signature[other].name == **text);
-            if let Some(&twin) = twin {
-                self.report(declared_twice(text, name.span, self.signature[twin].span));
-                return None;
-            }
-            if !sort.params.is_empty() {
-                let message = "a numeral cannot name a constructor of a sort with parameters";
-                self.report(Diagnostic::error(Code::Type, name.span, message));
-                return None;
-            }
-        } else if !self.is_free(name, Head::Symbol(symbol)) {
-            return None;
-        }
-        let inputs = self.types(name, &constructor.fields, &sort.params)?;
-        let params = self.signature.environment()[id].params.clone();
-        let output = Term::new(Kind::Sort(id, variables(params.len(), inputs.len()).into()));
-        self.add_symbol(name, Role::Constructor(id), params, inputs, output)
-    }
-
-    fn function(&mut self, function: &Function) -> Option<SymbolId> {
-        let (name, id) = (function.name, SymbolId(self.signature.symbols().len() as u32));
-        if !self.is_free(name, Head::Symbol(id)) {
-            return None;
-        }
-        let params = self.parameters(&function.params);
-        let mut inputs = self.types(name, &[&function.inputs[..], &[function.output]].concat(), &function.params)?;
-        let output = inputs.pop()?;
-        self.add_symbol(name, Role::Function, params, inputs, output)
-    }
-
-    fn parameters(&mut self, params: &[Name]) -> Vec<cac_kernel::Name> {
-        let mut seen = FxHashMap::default();
-        for param in params {
-            if let Some(earlier) = seen.insert(param.word, param.span) {
-                self.report(declared_twice(&self.file[param.word], param.span, earlier));
-            }
-        }
-        params.iter().map(|param| self.file[param.word].clone()).collect()
-    }
-
-    /// The types in the profile of `name`, each under those before it.
-    fn types(&mut self, name: Name, types: &[ExprId], params: &[Name]) -> Option<Vec<Term>> {
-        let types = self.attempt(name.span, |elaborator| {
-            types
-                .iter()
-                .enumerate()
-                .map(|(earlier, &ty)| elaborator.algebraic(Operand::Expr(ty), params, earlier))
-                .collect()
+    /// In a constructor's type, the sorts from `open` on are those of its group.
+    pub fn profile(&mut self, name: Name, written: Written, open: Option<SortId>) -> Option<Profile> {
+        let profile = self.admitted(name.span, |elaborator| elaborator.profile(written)).and_then(|mut profile| {
+            let outcome = if written.is_simple { Ok(()) } else { profile::unfold(self.signature, &mut profile, open) };
+            self.reported(name.span, outcome.map(|()| profile).map_err(Failure::from))
         });
-        if types.is_none() {
+        if profile.is_none() {
             self.declare_broken(name);
         }
-        types
+        profile
     }
 
-    fn add_symbol(
-        &mut self,
-        name: Name,
-        role: Role,
-        params: Vec<cac_kernel::Name>,
-        inputs: Vec<Term>,
-        output: Term,
-    ) -> Option<SymbolId> {
-        let profile =
-            Profile { params, inputs: inputs.into_iter().map(|ty| (self.shared.blank.clone(), ty)).collect(), output };
-        let declared = self.signature.declare(self.file[name.word].to_string(), role, profile, name.span);
-        let id =
-            self.reported(name.span, declared.map_err(|error| rejection(self.signature, error, name.span).into()))?;
+    pub fn add_symbol(&mut self, name: Name, role: Role, profile: Profile, inputs: Binders) -> Option<SymbolId> {
+        let (file, params) = (self.file, profile.params.len());
+        let declared = self.signature.declare(file[name.word].to_string(), role, profile, name.span);
+        let input = match &declared {
+            Err(Error::Type(error)) => error.path.last().and_then(|at| file[inputs].get(at.checked_sub(params)?)?.ty),
+            _ => None,
+        };
+        let Some(id) = self.accepted(input.map_or(name.span, |ty| file.span(ty)), declared) else {
+            self.declare_broken(name);
+            return None;
+        };
+        self.signature.make_implicit(id, file[inputs].iter().map(|input| input.implicit).collect());
         self.declare(name, Head::Symbol(id));
         self.record_declaration(Head::Symbol(id));
         Some(id)
     }
 
-    /// Generates the eliminators that the file names. Those of a wide sort are large, so the others wait.
-    fn eliminators(&mut self) {
-        let named = self.file.words().filter_map(eliminator_name);
-        let sorts: Vec<_> = named
-            .filter_map(|(sort, _)| match self.scope.find(sort, |meaning| meaning.sort) {
-                Found::One(Head::Sort(sort)) => Some(sort),
-                _ => None,
-            })
-            .collect();
-        if !self.shared.broken_sorts {
-            sorts.into_iter().for_each(|sort| self.signature.add_eliminators(sort));
-        }
-    }
-
-    /// Gives a function all its rules, or none if one has an error.
-    fn rules(&mut self, id: SymbolId, function: &Function) -> Option<()> {
-        let status = function.status.as_deref().map(|entries| status(entries, function.inputs.len())).transpose();
+    /// All the rules of a function, or none if one has an error.
+    fn rules(&mut self, id: SymbolId, function: &Function) -> Option<Vec<(Rule, Span)>> {
+        let (arity, params) = (self.file[function.inputs].len(), &self.file[function.params]);
+        let status = function.status.as_deref().map(|entries| status(entries, arity)).transpose();
         let status = self.reported(function.name.span, status);
         self.signature.annotate(id, function.trusted, status.clone().flatten());
-        let elaborate = |source: &syntax::Rule| {
-            Some((self.attempt(source.span, |it| it.rewrite_rule(id, function, source))?, source.span))
-        };
-        let rules: Vec<_> = function.rules.iter().map(elaborate).collect();
-        let rules = rules.into_iter().collect::<Option<_>>().filter(|_| status.is_some() && !function.broken)?;
-        let added = self.signature.add_rules(id, rules).map_err(|(position, fault)| {
-            let span = function.rules.get(position).map_or(function.name.span, |rule| rule.span);
+        let params = Vec::from_iter(params.iter().map(|param| param.name));
+        let rules = function.rules.all.iter().map(|rule| self.rule(rule.span, |it| it.rewrite_rule(id, &params, rule)));
+        let rules = Vec::from_iter(rules);
+        rules.into_iter().collect::<Option<_>>().filter(|_| status.is_some() && !function.rules.broken)
+    }
+
+    /// Elaborates one rule, unless the kernel may not see it.
+    pub fn rule(
+        &mut self,
+        span: Span,
+        work: impl FnMut(&mut Elaborator) -> Elaborating<Proposal<Rule>>,
+    ) -> Option<(Rule, Span)> {
+        let rule = self.admitted(span, work)?;
+        // Only the typing of such a rule can take long.
+        (!self.shared.options.draft || self.shared.manner == Manner::RuleTerms).then_some((rule, span))
+    }
+
+    /// Reads the cases of the `match`es, and adds and validates all the rules. It tells whether they are sound.
+    pub fn finish_batch(&mut self) -> bool {
+        while let Some((id, auxiliary)) = self.batch.as_mut().and_then(|batch| batch.matches.pop_front()) {
+            let rules = self.cases(id, &auxiliary);
+            self.batch.get_or_insert_default().add(id, rules);
+        }
+        let Batch { symbols, rules, .. } = self.batch.take().unwrap_or_default();
+        let checked = Vec::from_iter(rules.into_iter().filter_map(|(id, rules)| self.check_rules(id, rules?)));
+        let (Some(&first), mut is_sound) = (symbols.first(), checked.len() == symbols.len()) else { return true };
+        let added = self.signature.add_rules(checked);
+        is_sound &= self.accepted(self.signature[first].span, added).is_some();
+        for &id in &symbols {
+            for (position, rule) in self.signature.rules(id).iter().enumerate() {
+                let message = match rule.can_apply() {
+                    true => continue,
+                    false if self.signature[id].subjects.is_empty() => {
+                        "this `else` rule is never used: the rules before it cover its cases"
+                    }
+                    false => "this case is never used: the cases before it cover it",
+                };
+                self.output.diagnostics.push(Diagnostic::warning(
+                    Code::Coverage,
+                    self.signature.rule_span(id, position),
+                    message,
+                ));
+            }
+        }
+        self.validate(&symbols, is_sound)
+    }
+
+    pub fn check_rules(&mut self, id: SymbolId, rules: Vec<(Rule, Span)>) -> Option<(Checked, Vec<Span>)> {
+        let (rules, spans): (Vec<Rule>, Vec<Span>) = rules.into_iter().unzip();
+        let checked = self.signature.typing(self.engine).check_rules(id, rules);
+        let checked = checked.map_err(|(position, fault)| {
+            let span = spans.get(position).copied().unwrap_or(self.signature[id].span);
             match fault {
                 Error::BeyondFallback(earlier) if earlier < position => {
                     let message =
                         "`else` cannot follow a rule with a repeated variable, an abstraction or an application";
-                    Diagnostic::error(Code::Rule, span, message).label(function.rules[earlier].span, "this rule").into()
+                    Diagnostic::error(Code::Rule, span, message).label(spans[earlier], "this rule").into()
                 }
                 other => rejection(self.signature, other, span).into(),
             }
         });
-        self.reported(function.name.span, added)?;
-        for (position, source) in function.rules.iter().enumerate() {
-            if self.signature.rules(id)[position].cases.as_ref().is_some_and(|cases| cases.is_empty()) {
-                let message = "this `else` rule is never used: the rules before it cover its cases";
-                self.report(Diagnostic::warning(Code::Coverage, source.span, message));
-            }
+        Some((self.reported(self.signature[id].span, checked)?, spans))
+    }
+
+    /// Has symbols validated that have just got their rules, or else lost them. It tells whether they are sound.
+    pub fn validate(&mut self, symbols: &[SymbolId], mut is_sound: bool) -> bool {
+        is_sound &= !self.shared.broken_sorts;
+        if !self.shared.broken_sorts && !self.halted() && !self.shared.options.rules_only {
+            let options =
+                validate::Options { strict: self.shared.options.strict, prover: &Searches, control: self.control };
+            // A proof or a `match` that has lost its cases has an error already.
+            let is_whole =
+                |error: &Diagnostic| is_sound || error.code != Code::Coverage || error.severity != Severity::Error;
+            let diagnostics = validate::rules(self.signature, symbols, options).into_iter().filter(is_whole).collect();
+            is_sound &= self.report_all(diagnostics);
         }
-        Some(())
+        if !is_sound {
+            Rc::make_mut(&mut self.shared.doubtful_symbols).extend(symbols);
+        }
+        is_sound
+    }
+
+    /// Adds a theorem that only calls a proof by clauses. No name stands for it, but its assumptions are reported.
+    fn list_theorem(&mut self, id: SymbolId) {
+        let (profile, span) = (&self.signature.environment()[id].profile, self.signature[id].span);
+        let body = self.signature.call(id, Vec::new(), variables(profile.inputs.len(), 0)).lambdas(&profile.inputs);
+        let (ty, profile) = (profile.ty(), GlobalProfile { name: self.signature[id].name.clone() });
+        self.signature.propose(Global { profile, ty, body: Some(body), is_theorem: true, span });
     }
 
     /// Notes a declared name for [`Occurrence`].
@@ -209,20 +193,23 @@ impl Session<'_> {
         if !self.shared.options.record {
             return;
         }
-        let (signature, star) = (&*self.signature, Term::new(Kind::Star));
+        let (signature, environment) = (&*self.signature, self.signature.environment());
         let (span, ty) = match head {
-            Head::Sort(sort) => (signature[sort].span, "Type -> ".repeat(signature[sort].params.len()) + "Type"),
+            Head::Sort(sort) => (signature[sort].span, show::term(signature, &[], &environment[sort].kind())),
             Head::Global(global) => (signature[global].span, show::term(signature, &[], &signature[global].ty)),
             Head::Symbol(symbol) => {
-                let profile = &signature.environment()[symbol].profile;
-                let context: Vec<_> = profile.params.iter().map(|name| (name.clone(), star.clone())).collect();
-                (
-                    signature[symbol].span,
-                    show::term(signature, &context, &profile.output.clone().products(&profile.inputs)),
-                )
+                let Profile { params, inputs, output } = &environment[symbol].profile;
+                (signature[symbol].span, show::term(signature, params, &output.clone().products(inputs)))
             }
         };
         self.output.occurrences.push(Occurrence { span, definition: span, ty });
+    }
+}
+
+impl Batch {
+    fn add(&mut self, symbol: SymbolId, rules: Option<Vec<(Rule, Span)>>) {
+        self.symbols.push(symbol);
+        self.rules.push((symbol, rules));
     }
 }
 

@@ -53,6 +53,8 @@ impl Elaborator<'_> {
             }
             Expr::Numeral(digits) => self.numeral(digits, expect, span),
             Expr::List(elements) => self.list(elements, expect, span),
+            Expr::Text(elements) => self.text(elements, expect, span),
+            Expr::Match(..) | Expr::If(_) => self.cases(expr, expect),
             Expr::Lambda(..) => self.lambda(expr, expect),
             Expr::Let(..) if self.rule.is_some() => self.let_in_rule(expr, expect),
             Expr::Let(..) => self.lets(expr, expect),
@@ -60,7 +62,7 @@ impl Elaborator<'_> {
             Expr::Hole(_) | Expr::Wildcard => self.gap(expr, expect),
             Expr::Implicit(_) => Err(error(Code::Type, span, "no implicit parameter is left for this argument")),
             Expr::Type | Expr::Arrow(..) | Expr::Forall(..) if self.rule.is_some() => {
-                Err(error(Code::Rule, span, "a type cannot stand as a term in a rule"))
+                Err(self.beyond_rule_terms(error(Code::Rule, span, "a type cannot stand as a term here")))
             }
             Expr::Type => self.conclude(Typed { term: Term::new(Kind::Star), ty: Solver::BOX }, expect, span),
             Expr::Arrow(..) | Expr::Forall(..) => self.product(expr, expect),
@@ -70,7 +72,7 @@ impl Elaborator<'_> {
     /// A type or a kind, with `Type` or the type of kinds as its own type.
     pub fn classifier(&mut self, expr: ExprId) -> Elaborating<Typed> {
         if self.rule.is_some() {
-            let ty = self.type_in_rule(Operand::Expr(expr))?;
+            let ty = self.type_in_rule(Operand::Expr(expr)).map_err(|failure| self.beyond_rule_terms(failure))?;
             return Ok(Typed { term: self.quote(ty)?, ty: Solver::STAR });
         }
         let found = self.term(expr, Expect::Classifier)?;
@@ -94,7 +96,7 @@ impl Elaborator<'_> {
     }
 
     /// `group` remembers the type of the binder before, which `(x y : A)` must not read again under `x`.
-    fn binder_type(&mut self, binder: &Binder, group: &mut Option<(ExprId, Value)>) -> Elaborating<(Term, Value)> {
+    pub fn binder_type(&mut self, binder: &Binder, group: &mut Option<(ExprId, Value)>) -> Elaborating<(Term, Value)> {
         match (binder.ty, *group) {
             (None, _) => {
                 let name = self.file[binder.name.word].clone();
@@ -297,7 +299,11 @@ impl Elaborator<'_> {
         let (span, is_hole) = (self.file.span(expr), matches!(self.file[expr], Expr::Hole(_)));
         if let Some(rule) = self.rule.as_ref().filter(|_| !is_hole) {
             let Some(&local) = rule.wildcards.get(&expr) else {
-                return Err(error(Code::Scope, span, "`_` cannot stand on the right side of a rule"));
+                return Err(self.beyond_rule_terms(error(
+                    Code::Scope,
+                    span,
+                    "`_` cannot stand on the right side of a later rule",
+                )));
             };
             return self.conclude(self.variable(local), expect, span);
         }

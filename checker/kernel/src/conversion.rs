@@ -5,7 +5,7 @@
 //! is shown `BIG` alone. Parts are compared from the left, and the oracle is asked only while all earlier ones are
 //! convertible: that is why the two sides of every question have convertible types.
 
-use crate::eval::{Body, Shape, Value};
+use crate::eval::{Body, Evaluator, Shape, Value};
 use crate::{Kind, Stop, Term, Typing};
 use rustc_hash::FxHashMap;
 
@@ -193,6 +193,14 @@ impl Typing<'_> {
             {
                 return self.compare_binders([this, that], [left, right], means);
             }
+            (Shape::Lam(..), Shape::Lam(..)) => None,
+            (Shape::Lam(domain, body), _) | (_, Shape::Lam(domain, body))
+                if self.environment.has_eta() && !is_guess =>
+            {
+                return self.compare_bodies(domain, body, means, |evaluator, variable| {
+                    Ok([left, right].map(|side| evaluator.apply(side, variable)))
+                });
+            }
             _ => self.parts([left, right])?,
         };
         let Some(parts) = parts else { return Ok(Outcome::Different) };
@@ -222,9 +230,21 @@ impl Typing<'_> {
         if first != Outcome::Same {
             return Ok(first);
         }
+        self.compare_bodies(domains[0], bodies[0], means, |evaluator, variable| {
+            Ok([evaluator.instantiate(bodies[0], variable)?, evaluator.instantiate(bodies[1], variable)?])
+        })
+    }
+
+    /// Compares what `open` makes of a new variable, which is named after `binder`.
+    fn compare_bodies(
+        &mut self,
+        domain: Value,
+        binder: Body,
+        means: Means,
+        open: impl Fn(&mut Evaluator, Value) -> Result<[Value; 2], Stop>,
+    ) -> Result<Outcome, Stop> {
         let compare_bodies = |this: &mut Self, variable| {
-            let bodies =
-                [this.evaluator.instantiate(bodies[0], variable)?, this.evaluator.instantiate(bodies[1], variable)?];
+            let bodies = open(&mut this.evaluator, variable)?;
             this.compare(bodies, means)
         };
         // Only a question to the oracle needs the variable to be in the context, with its type.
@@ -232,7 +252,7 @@ impl Typing<'_> {
             let variable = self.evaluator.fresh();
             return compare_bodies(self, variable);
         }
-        let (name, domain) = (self.evaluator.bound_name(bodies[0]), self.quote(domains[0])?);
+        let (name, domain) = (self.evaluator.bound_name(binder), self.quote(domain)?);
         self.under(&name, &domain, None, |this| {
             let scope = this.locals.scope(&mut this.evaluator)?;
             compare_bodies(this, this.evaluator.lookup(scope, this.evaluator.depth(scope) - 1))

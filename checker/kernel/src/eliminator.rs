@@ -11,8 +11,10 @@
 //! ```
 //!
 //! Mutual sorts take an output type or a motive for each sort, and the branches of all, in source order.
-//! An output of `rec` may be `★`. That is consistent because every sort is small: its fields have algebraic types,
-//! and typing lets no kind stand for a parameter, so no constructor holds a type.
+//! A family takes its indices before the subject, and so does its motive. A nested sort has no eliminators.
+//!
+//! An output of `rec` may be `★`. That is consistent because every sort is small: its fields are objects, and typing
+//! lets no kind stand for a parameter of kind `★`, so no constructor holds a type.
 
 use crate::substitute::{shift, substitute, variables};
 use crate::{Environment, Kind, Name, Profile, Role, Rule, SortId, SymbolId, Term};
@@ -26,6 +28,8 @@ pub struct Group {
     /// In source order.
     sorts: Vec<SortId>,
     params: usize,
+    /// How many indices each sort has.
+    indices: Vec<usize>,
     constructors: Vec<Constructor>,
     /// The id of the first eliminator.
     first: u32,
@@ -36,15 +40,8 @@ struct Constructor {
     symbol: SymbolId,
     /// The position of its sort in the group.
     member: usize,
-    fields: Vec<Field>,
-}
-
-/// Its types lie under the parameters alone.
-#[derive(Debug)]
-struct Field {
-    ty: Term,
-    /// For `t1 -> … -> tp -> member`, the `ti` and the member.
-    recursion: Option<(Vec<Term>, usize)>,
+    /// For each field, whether it is `forall xs, member …`.
+    recursive: Vec<bool>,
 }
 
 #[derive(Clone, Debug)]
@@ -60,37 +57,38 @@ impl Group {
     pub fn of(environment: &Environment, sort: SortId) -> Option<Group> {
         let (params, first) =
             (environment.sorts().get(sort.0 as usize)?.params.len(), environment.symbols().len() as u32);
-        let mut group = Group { sorts: mutual(environment, sort), params, constructors: Vec::new(), first };
+        let sorts = mutual(environment, sort);
+        let indices = sorts.iter().map(|&sort| environment[sort].indices.len()).collect();
+        let mut group = Group { sorts, params, indices, constructors: Vec::new(), first };
         for (member, &sort) in group.sorts.iter().enumerate() {
             for &symbol in &environment[sort].constructors {
-                let Profile { params, inputs, .. } = &environment[symbol].profile;
-                let fields = inputs.iter().zip(0..).map(|((_, ty), earlier)| group.field(ty, earlier));
-                let fields = fields.collect::<Option<_>>().filter(|_| params.len() == group.params)?;
-                group.constructors.push(Constructor { symbol, member, fields });
+                let Profile { params, inputs, output } = &environment[symbol].profile;
+                (params.len() == group.params && group.is_recursive(output, inputs.len())?).then_some(())?;
+                let fields = inputs.iter().enumerate().map(|(earlier, (_, ty))| group.is_recursive(ty, earlier));
+                group.constructors.push(Constructor { symbol, member, recursive: fields.collect::<Option<_>>()? });
             }
         }
         Some(group)
     }
 
-    /// `ty` lies under `binders` that it does not mention.
-    fn field(&self, ty: &Term, mut binders: u32) -> Option<Field> {
-        let lower = |ty: &Term, binders: u32| substitute(ty, |index| Term::var(index - binders));
-        let is_recursive = |ty: &Term| sorts_in(ty).any(|sort| self.sorts.binary_search(&sort).is_ok());
-        let (mut field, mut domains, mut result) = (Field { ty: lower(ty, binders), recursion: None }, Vec::new(), ty);
-        if is_recursive(ty) {
-            while let Kind::Pi { domain, body, .. } = result.kind() {
-                domains.push(Some(lower(domain, binders)).filter(|domain| !is_recursive(domain))?);
-                (result, binders) = (body, binders + 1);
-            }
-            let Kind::Sort(sort, types) = result.kind() else { return None };
-            let is_uniform = **types == variables(self.params, binders as usize);
-            field.recursion = Some((domains, self.sorts.binary_search(sort).ok().filter(|_| is_uniform)?));
+    /// Absent unless `ty`, which lies under the parameters and then `binders` others, is strictly positive.
+    fn is_recursive(&self, mut ty: &Term, mut binders: usize) -> Option<bool> {
+        let mentions = |ty: &Term| sorts_in(ty).any(|sort| self.sorts.binary_search(&sort).is_ok());
+        if !mentions(ty) {
+            return Some(false);
         }
-        Some(field)
+        while let Kind::Pi { domain, body, .. } = ty.kind() {
+            (ty, binders) = (Some(body).filter(|_| !mentions(domain))?, binders + 1);
+        }
+        let Kind::Sort(sort, arguments) = ty.kind() else { return None };
+        let indices = arguments.strip_prefix(&variables(self.params, binders)[..])?;
+        (self.sorts.binary_search(sort).is_ok() && !indices.iter().any(mentions)).then_some(true)
     }
 
-    fn sort_type(&self, member: usize) -> Term {
-        Term::new(Kind::Sort(self.sorts[member], variables(self.params, 0).into()))
+    /// The member that a type of the group is of, and its indices.
+    fn read<'t>(&self, ty: &'t Term) -> (usize, &'t [Term]) {
+        let Kind::Sort(sort, arguments) = ty.kind() else { unreachable!("the group is strictly positive") };
+        (self.sorts.partition_point(|other| other < sort), &arguments[self.params..])
     }
 }
 
@@ -134,82 +132,89 @@ impl Eliminator {
     }
 
     pub fn subject(&self) -> (usize, SortId) {
-        (if self.is_dependent { self.group.sorts.len() } else { 0 }, self.group.sorts[self.member])
+        (self.motives() + self.group.indices[self.member], self.group.sorts[self.member])
     }
 
-    /// The parameters, a motive or an output type for each sort, the subject, then the branches.
+    /// How many of its inputs are motives.
+    fn motives(&self) -> usize {
+        if self.is_dependent { self.group.sorts.len() } else { 0 }
+    }
+
+    /// The parameters, a motive or an output type for each sort, the indices, the subject, then the branches.
     pub fn profile(&self, environment: &Environment) -> Profile {
         let (group, star) = (&*self.group, Term::new(Kind::Star));
-        let mut scope = Scope { params: group.params, binders: Vec::new() };
-        for name in &environment[group.sorts[self.member]].params {
-            scope.bind(name, star.clone());
-        }
-        for member in 0..group.sorts.len() {
-            match self.is_dependent {
-                true => scope.bind("P", star.clone().products(&[("_".into(), scope.ty(&group.sort_type(member)))])),
-                false => scope.bind("result", star.clone()),
-            };
-        }
-        let motive = |scope: &Scope, member: usize, subject: Term| match scope.variable(group.params + member) {
-            motive if self.is_dependent => Term::app(motive, subject),
-            output => output,
-        };
-        let subject = scope.bind("x", scope.ty(&group.sort_type(self.member)));
-        for constructor in &group.constructors {
+        let mut scope = Scope { params: group.params, binders: environment[group.sorts[self.member]].params.clone() };
+        for &sort in &group.sorts {
             let start = scope.binders.len();
-            let fields: Vec<usize> = constructor.fields.iter().map(|it| scope.bind("a", scope.ty(&it.ty))).collect();
-            for (field, &level) in constructor.fields.iter().zip(&fields) {
-                let result = match &field.recursion {
-                    Some((domains, member)) => {
-                        scope.over(domains, level, Term::products, |scope, it| motive(scope, *member, it))
-                    }
-                    None if self.is_dependent => continue,
-                    None => scope.ty(&field.ty),
+            if self.is_dependent {
+                scope.bind_value(environment, sort, "_");
+            }
+            let kind = star.clone().products(&scope.binders.split_off(start));
+            scope.bind(if self.is_dependent { "P" } else { "result" }, kind);
+        }
+        let motive = |scope: &Scope, ty: &Term, subject: Term| {
+            let (member, indices) = group.read(ty);
+            let arguments = indices.iter().cloned().chain([subject]).filter(|_| self.is_dependent);
+            arguments.fold(scope.variable(group.params + member), Term::app)
+        };
+        let subject = scope.bind_value(environment, group.sorts[self.member], "x");
+        for constructor in &group.constructors {
+            let (declared, start) = (&environment[constructor.symbol].profile, scope.binders.len());
+            scope.bind_all(&declared.inputs, |name, _| if name == "_" { "a".into() } else { name.into() });
+            for (level, &is_recursive) in (start..).zip(&constructor.recursive) {
+                let result = match is_recursive {
+                    true => scope.over(level, Term::products, motive),
+                    false if self.is_dependent => continue,
+                    false => scope.ty(level),
                 };
                 scope.bind("_", result);
             }
-            let conclusion = motive(&scope, constructor.member, scope.construct(environment, constructor, &fields));
+            let output = scope.lift(&declared.output, start, declared.inputs.len());
+            let conclusion = motive(&scope, &output, scope.construct(environment, constructor, start));
             let branch = conclusion.products(&scope.binders.split_off(start));
             scope.bind("_", branch);
         }
-        let output = motive(&scope, self.member, scope.variable(subject));
+        let output = motive(&scope, &scope.ty(subject), scope.variable(subject));
         let inputs = scope.binders.split_off(subject - self.subject().0);
-        Profile { params: scope.binders.into_iter().map(|(name, _)| name).collect(), inputs, output }
+        Profile { params: scope.binders, inputs, output }
     }
 
-    /// The rule for one constructor of its sort. Its variables are the motives, the fields, then the branches.
+    /// The rule for one constructor of its sort. Its variables are the motives, the indices, the fields, then the branches.
     pub fn rule(&self, environment: &Environment, position: usize) -> Rule {
         let (group, profile) = (&*self.group, &environment[self.id(self.member)].profile);
         let branch = group.constructors.partition_point(|constructor| constructor.member < self.member) + position;
         let (constructor, params) = (&group.constructors[branch], profile.params.len());
-        let (motives, branches) = (&profile.inputs[..self.subject().0], &profile.inputs[self.subject().0 + 1..]);
-        let mut scope = Scope { params: group.params, binders: vec![("_".into(), Term::new(Kind::Star)); params] };
-        for ((_, ty), number) in motives.iter().zip(1..) {
-            scope.bind(&format!("P{number}"), ty.clone());
+        let (before, branches) = (&profile.inputs[..self.subject().0], &profile.inputs[self.subject().0 + 1..]);
+        let mut scope = Scope { params: group.params, binders: profile.params.clone() };
+        for ((_, ty), number) in before.iter().zip(1..) {
+            scope.bind(&format!("{}{number}", if number <= self.motives() { "P" } else { "i" }), ty.clone());
         }
-        let first_field = scope.binders.len();
-        let field = |(field, number): (&Field, usize)| scope.bind(&format!("a{number}"), scope.ty(&field.ty));
-        let fields: Vec<usize> = constructor.fields.iter().zip(1..).map(field).collect();
+        let (first_index, first_field) = (params + self.motives(), scope.binders.len());
+        scope.bind_all(&environment[constructor.symbol].profile.inputs, |_, number| format!("a{number}"));
         let first_branch = scope.binders.len();
         for ((_, ty), earlier) in branches.iter().zip(0..) {
             // It mentions only what lies before the subject, whose place the fields take.
-            let ty = substitute(ty, |index| Term::var(index - 1 + fields.len() as u32));
+            let ty = substitute(ty, |index| Term::var(index - 1 + constructor.recursive.len() as u32));
             scope.bind(&format!("b{}", earlier + 1), ty);
         }
         let end = scope.binders.len();
-        let arguments = |scope: &Scope, subject: Term| -> Vec<Term> {
-            scope.variables(params..first_field).chain([subject]).chain(scope.variables(first_branch..end)).collect()
+        let arguments = |scope: &Scope, indices: &[Term], subject: Term| -> Vec<Term> {
+            let own = indices.iter().cloned().chain([subject]);
+            scope.variables(params..first_index).chain(own).chain(scope.variables(first_branch..end)).collect()
         };
-        let left = arguments(&scope, scope.construct(environment, constructor, &fields));
+        let indices = Vec::from_iter(scope.variables(first_index..first_field));
+        let left = arguments(&scope, &indices, scope.construct(environment, constructor, first_field));
         let mut right =
             scope.variables(first_field..first_branch).fold(scope.variable(first_branch + branch), Term::app);
-        for (field, &level) in constructor.fields.iter().zip(&fields) {
-            let result = match &field.recursion {
-                Some((domains, member)) => scope.over(domains, level, Term::lambdas, |scope, subject| {
-                    environment.call(self.id(*member), scope.variables(0..params).collect(), arguments(scope, subject))
+        for (level, &is_recursive) in (first_field..).zip(&constructor.recursive) {
+            let result = match is_recursive {
+                true => scope.over(level, Term::lambdas, |scope, ty, subject| {
+                    let (member, indices) = group.read(ty);
+                    let types = scope.variables(0..params).collect();
+                    environment.call(self.id(member), types, arguments(scope, indices, subject))
                 }),
-                None if self.is_dependent => continue,
-                None => scope.variable(level),
+                false if self.is_dependent => continue,
+                false => scope.variable(level),
             };
             right = Term::app(right, result);
         }
@@ -231,6 +236,22 @@ impl Scope {
         self.binders.len() - 1
     }
 
+    /// Binds a telescope that lies under the parameters. `name` is given each name, and its position from one.
+    fn bind_all(&mut self, telescope: &[(Name, Term)], name: impl Fn(&str, usize) -> String) {
+        let start = self.binders.len();
+        for (earlier, (own, ty)) in telescope.iter().enumerate() {
+            self.bind(&name(own, earlier + 1), self.lift(ty, start, earlier));
+        }
+    }
+
+    /// Binds the indices of a sort, and then a value at those.
+    fn bind_value(&mut self, environment: &Environment, sort: SortId, name: &str) -> usize {
+        let start = self.binders.len();
+        self.bind_all(&environment[sort].indices, |name, _| if name == "_" { "i".into() } else { name.into() });
+        let arguments = self.variables(0..self.params).chain(self.variables(start..self.binders.len()));
+        self.bind(name, Term::new(Kind::Sort(sort, arguments.collect())))
+    }
+
     fn variable(&self, level: usize) -> Term {
         Term::var((self.binders.len() - 1 - level) as u32)
     }
@@ -239,23 +260,33 @@ impl Scope {
         levels.map(|level| self.variable(level))
     }
 
-    /// A type that lies under the parameters alone.
-    fn ty(&self, ty: &Term) -> Term {
-        shift(ty, (self.binders.len() - self.params) as u32)
+    fn ty(&self, level: usize) -> Term {
+        shift(&self.binders[level].1, (self.binders.len() - level) as u32)
     }
 
-    fn construct(&self, environment: &Environment, constructor: &Constructor, fields: &[usize]) -> Term {
-        let fields = fields.iter().map(|&level| self.variable(level)).collect();
+    /// A term that lies under the parameters, and then under the `count` binders from `start` on.
+    fn lift(&self, term: &Term, start: usize, count: usize) -> Term {
+        substitute(term, |index| match self.params + count - 1 - index as usize {
+            param if param < self.params => self.variable(param),
+            level => self.variable(start + level - self.params),
+        })
+    }
+
+    /// The constructor of the fields from `start` on.
+    fn construct(&self, environment: &Environment, constructor: &Constructor, start: usize) -> Term {
+        let fields = self.variables(start..start + constructor.recursive.len()).collect();
         environment.call(constructor.symbol, self.variables(0..self.params).collect(), fields)
     }
 
-    /// Binds a variable of each domain around `body`, which is given the field at `level` applied to them.
-    fn over(&mut self, domains: &[Term], level: usize, binder: Binder, body: impl Fn(&Scope, Term) -> Term) -> Term {
-        let start = self.binders.len();
-        for domain in domains {
-            self.bind("x", self.ty(domain));
+    /// Binds the domains of the field at `level` around `body`, which is given the field applied to them, after its type.
+    fn over(&mut self, level: usize, binder: Binder, body: impl Fn(&Scope, &Term, Term) -> Term) -> Term {
+        let (start, whole) = (self.binders.len(), self.ty(level));
+        let mut ty = &whole;
+        while let Kind::Pi { domain, body, .. } = ty.kind() {
+            self.bind("x", domain.clone());
+            ty = body;
         }
-        let body = body(self, self.variables(start..self.binders.len()).fold(self.variable(level), Term::app));
+        let body = body(self, ty, self.variables(start..self.binders.len()).fold(self.variable(level), Term::app));
         binder(body, &self.binders.split_off(start))
     }
 }

@@ -1,15 +1,24 @@
 //! Everything declared so far: sorts, symbols with their rules, axioms, definitions and theorems.
 //!
 //! It gives out shared references only, so it changes through the calls in this file alone.
+//!
+//! A sort is *open* while it takes constructors, and a function symbol until it has its rules. Only a constructor may
+//! mention an open sort in a type that is not algebraic, and only a rule an open symbol. So, later rules apart, each cycle
+//! of mentions holds only sorts that meet in their fields, or only symbols that meet in their rules.
 
+use crate::declaration::are_types;
 use crate::eliminator::{Eliminator, Group};
 use crate::eval::{Interpreter, Primitive};
-use crate::pattern::Case;
-use crate::substitute::{shift, variables};
-use crate::{Error, GlobalId, Kind, Limits, Name, Role, SortId, SymbolId, Term, Typing, fallback};
+use crate::substitute::variables;
+use crate::{
+    Checked, Error, Global, GlobalId, Kind, Limits, Name, Peano, Profile, Role, Rule, Sort, SortId, Symbol, SymbolId,
+    Term, Typing,
+};
 use dashu_int::UBig;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::ops::Index;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// An id is a position in one of the lists.
@@ -18,113 +27,97 @@ pub struct Environment {
     sorts: Vec<Sort>,
     symbols: Vec<Symbol>,
     globals: Vec<Global>,
+    later: Vec<LaterRule>,
     /// So many sorts take no more constructors.
     closed_sorts: usize,
-    /// So many symbols take no more rules.
+    /// So many symbols have their own rules.
     closed_symbols: usize,
+    /// The latest function symbol that was declared, counted from one.
+    functions: usize,
+    /// No environment with other contents has this number.
+    pub(crate) stamp: u64,
+    /// The stamp at which a rule last came into force for a closed symbol, or went out of it.
+    rules_stamp: u64,
+    has_eta: bool,
 }
 
+/// A rule that was added to a closed symbol.
 #[derive(Clone, Debug)]
-pub struct Sort {
-    pub params: Vec<Name>,
-    pub constructors: Vec<SymbolId>,
-    pub numeral: Option<Peano>,
+pub struct LaterRule {
+    pub symbol: SymbolId,
+    pub rule: Rule,
+    pub is_in_force: bool,
 }
 
-/// The constructors of a sort that has no parameter, one constant, and one constructor `c(itself)`.
-#[derive(Clone, Copy, Debug)]
-pub struct Peano {
-    pub zero: SymbolId,
-    pub successor: SymbolId,
-}
-
-#[derive(Clone, Debug)]
-pub struct Symbol {
-    pub role: Role,
-    pub profile: Profile,
-    /// Those of an eliminator are made when they are first asked for: together they grow with the square of its sort.
-    rules: OnceLock<Vec<Rule>>,
-    eliminator: Option<Eliminator>,
-    primitive: OnceLock<Option<Primitive>>,
-}
-
-/// The type of a symbol, as a telescope: an input lies under the type parameters and the inputs before it.
-#[derive(Clone, Debug)]
-pub struct Profile {
-    pub params: Vec<Name>,
-    pub inputs: Vec<(Name, Term)>,
-    pub output: Term,
-}
-
-/// `f(left…) => right`.
-///
-/// All its terms lie in one context: the symbol's type parameters, then `variables`. So the last variable has
-/// index 0. Matching ignores the type arguments and binder types of `left`, which typing determines.
-#[derive(Clone, Debug)]
-pub struct Rule {
-    pub variables: Vec<(Name, Term)>,
-    pub left: Vec<Term>,
-    pub conditions: Vec<Condition>,
-    pub right: Term,
-    /// Present for an `else` rule, which applies only in these cases. [`Environment::add_rules`] fills it.
-    pub cases: Option<Arc<[Case]>>,
-}
-
-/// Compares two normal forms.
-#[derive(Clone, Debug)]
-pub struct Condition {
-    pub left: Term,
-    pub right: Term,
-    /// Whether they must be the same, or differ.
-    pub equal: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Global {
-    pub ty: Term,
-    /// Absent for an axiom.
-    pub body: Option<Term>,
-    /// It may mention only so many symbols: a later one could still get rules.
-    pub(crate) symbols: usize,
-    /// Set by [`Typing::verify`].
-    pub(crate) verified: OnceLock<()>,
+/// The rules that an engine has seen. What it keeps between goals is right while [`Environment::extends`] holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Revision {
+    rules_stamp: u64,
+    /// The first open function symbol may have this id.
+    open: Option<usize>,
 }
 
 impl Environment {
-    /// Adds a sort, which takes constructors until it is closed.
-    pub fn open_sort(&mut self, params: Vec<Name>) -> SortId {
-        self.sorts.push(Sort { params, constructors: Vec::new(), numeral: None });
-        SortId(self.sorts.len() as u32 - 1)
+    /// An empty one, in which conversion has η.
+    pub fn with_eta() -> Environment {
+        let mut environment = Environment { has_eta: true, ..Environment::default() };
+        environment.rules_stamp = environment.restamp();
+        environment
     }
 
-    /// Adds a function symbol, or a constructor of an open sort. Its types must be algebraic.
-    pub fn declare(&mut self, role: Role, profile: Profile) -> Result<SymbolId, Error> {
+    /// Adds a sort, which takes constructors until it is closed.
+    pub fn open_sort(
+        &mut self,
+        params: Vec<(Name, Term)>,
+        indices: Vec<(Name, Term)>,
+        limits: &Arc<dyn Limits>,
+    ) -> Result<SortId, Error> {
+        let sort = Sort { params, indices, constructors: Vec::new(), numeral: None };
+        if !sort.is_algebraic() {
+            let profile =
+                Profile { params: sort.params.clone(), inputs: sort.indices.clone(), output: Term::new(Kind::Star) };
+            self.check_profile(None, &profile, limits)?;
+        }
+        self.restamp();
+        self.sorts.push(sort);
+        Ok(SortId(self.sorts.len() as u32 - 1))
+    }
+
+    /// Adds a function symbol, or a constructor of an open sort.
+    pub fn declare(&mut self, role: Role, profile: Profile, limits: &Arc<dyn Limits>) -> Result<SymbolId, Error> {
         let (id, params) = (SymbolId(self.symbols.len() as u32), profile.params.len());
-        let types = profile.inputs.iter().map(|(_, ty)| ty).chain([&profile.output]);
-        if !types.zip(0..).all(|(ty, inputs)| self.is_algebraic(ty, params as u32, inputs)) {
+        let is_own = |sort: SortId| {
+            let Kind::Sort(own, arguments) = profile.output.kind() else { return false };
+            (self.closed_sorts..self.sorts.len()).contains(&(sort.0 as usize))
+                && *own == sort
+                && arguments.starts_with(&variables(params, profile.inputs.len()))
+                && self[sort].params.iter().map(|(_, kind)| kind).eq(profile.params.iter().map(|(_, kind)| kind))
+        };
+        if !matches!(role, Role::Constructor(sort) if is_own(sort)) && role != Role::Function {
             return Err(Error::Malformed);
         }
+        let is_dependent = !self.is_algebraic(&profile);
+        let is_type_level = is_dependent && self.check_profile(Some(role), &profile, limits)?;
         match role {
-            Role::Function => {}
-            Role::Constructor(sort)
-                if profile.output == Term::new(Kind::Sort(sort, variables(params, profile.inputs.len()).into()))
-                    && sort.0 as usize >= self.closed_sorts =>
-            {
-                self.sorts[sort.0 as usize].constructors.push(id);
-            }
-            _ => return Err(Error::Malformed),
+            Role::Constructor(sort) => self.sorts[sort.0 as usize].constructors.push(id),
+            _ => self.functions = self.symbols.len() + 1,
         }
-        self.symbols.push(Symbol {
-            role,
-            profile,
-            rules: OnceLock::new(),
-            eliminator: None,
-            primitive: OnceLock::new(),
-        });
+        self.restamp();
+        self.symbols.push(Symbol { is_dependent, is_type_level, ..Symbol::new(role, profile) });
         Ok(id)
     }
 
+    /// Checks the type of a symbol, or with no role the kind of a sort. It tells whether the output is a kind.
+    fn check_profile(&self, role: Option<Role>, profile: &Profile, limits: &Arc<dyn Limits>) -> Result<bool, Error> {
+        let is_open = |part: &Term| matches!(part.kind(), Kind::Call { symbol, .. } if self.is_open(*symbol));
+        if profile.types().flat_map(Term::parts).any(is_open) {
+            return Err(Error::Cycle);
+        }
+        Typing::new(self, limits, Interpreter::oracle(self, limits)).check_profile(role, profile)
+    }
+
     pub fn close_sorts(&mut self) {
+        self.restamp();
         for position in std::mem::replace(&mut self.closed_sorts, self.sorts.len())..self.sorts.len() {
             let [first, second] = self.sorts[position].constructors[..] else { continue };
             let itself = Term::sort(SortId(position as u32));
@@ -142,35 +135,79 @@ impl Environment {
         self.close_sorts();
         let Some(group) = Group::of(self, sort).map(Arc::new) else { return };
         for eliminator in Eliminator::all(&group) {
-            let (role, profile) = (eliminator.role(), eliminator.profile(self));
-            let (rules, primitive) = Default::default();
-            self.symbols.push(Symbol { role, profile, rules, eliminator: Some(eliminator), primitive });
+            let symbol = Symbol::new(eliminator.role(), eliminator.profile(self));
+            let is_dependent = !self.is_algebraic(&symbol.profile);
+            self.symbols.push(Symbol { is_dependent, eliminator: Some(eliminator), ..symbol });
         }
     }
 
-    /// Gives a function symbol all its rules, if each is well typed. An error comes with the position of its rule.
-    pub fn add_rules(
-        &mut self,
-        symbol: SymbolId,
-        mut rules: Vec<Rule>,
-        limits: &Arc<dyn Limits>,
-    ) -> Result<(), (usize, Error)> {
-        self.close_sorts();
-        let is_open = |it: &Symbol| it.role == Role::Function && it.rules.get().is_none();
-        if (symbol.0 as usize) < self.closed_symbols || !self.symbols.get(symbol.0 as usize).is_some_and(is_open) {
-            return Err((0, Error::Malformed));
+    /// Gives open function symbols their rules, and closes all symbols. The rules were checked in the environment as it
+    /// is now, so each was typed without the others.
+    pub fn add_rules(&mut self, all: Vec<Checked>) -> Result<(), Error> {
+        let is_first = |it: &Checked, seen: &mut BTreeSet<SymbolId>| self.is_open(it.symbol) && seen.insert(it.symbol);
+        let mut seen = BTreeSet::new();
+        if !all.iter().all(|checked| checked.stamp == self.stamp && is_first(checked, &mut seen)) {
+            return Err(Error::Malformed);
         }
-        let mut typing = Typing::new(self, limits, Interpreter::oracle(self, limits));
-        for position in 0..rules.len() {
-            typing.check_rule(symbol, &rules[position]).map_err(|error| (position, error))?;
-            if rules[position].cases.is_some() {
-                let cases = fallback::cases(self, &rules[..=position], &**limits).map_err(|error| (position, error))?;
-                rules[position].cases = Some(cases.into());
-            }
+        for Checked { symbol, rules, is_dependent, .. } in all {
+            let symbol = &mut self.symbols[symbol.0 as usize];
+            (symbol.rules, symbol.is_dependent) = (rules.into(), is_dependent);
         }
-        drop(typing);
-        self.symbols[symbol.0 as usize].rules = rules.into();
+        self.closed_symbols = self.symbols.len();
+        self.restamp();
         Ok(())
+    }
+
+    /// Adds rules to closed algebraic symbols, and puts them in force.
+    pub fn add_later_rules(&mut self, all: Vec<Checked>) -> Result<(), Error> {
+        let is_plain = |rule: &Rule| rule.cases.is_none() && rule.conditions.is_empty();
+        let fits = |it: &Checked| !self.is_open(it.symbol) && !it.is_dependent && it.rules.iter().all(is_plain);
+        if !all.iter().all(|checked| checked.stamp == self.stamp && fits(checked)) {
+            return Err(Error::Malformed);
+        }
+        let before: Vec<bool> = self.later.iter().map(|rule| rule.is_in_force).collect();
+        for Checked { symbol, rules, .. } in all {
+            self.later.extend(rules.into_iter().map(|rule| LaterRule { symbol, rule, is_in_force: false }));
+        }
+        self.enforce(|position| before.get(position).is_none_or(|&was| was));
+        Ok(())
+    }
+
+    /// Chooses the later rules that are in force, by their positions.
+    ///
+    /// What was checked under some of them holds wherever those are in force.
+    pub fn enforce(&mut self, is_chosen: impl Fn(usize) -> bool) {
+        let mut changed = BTreeSet::new();
+        for (position, later) in self.later.iter_mut().enumerate() {
+            let was = std::mem::replace(&mut later.is_in_force, is_chosen(position));
+            changed.extend((was != later.is_in_force).then_some(later.symbol));
+        }
+        for &id in &changed {
+            let mut rules = self.own_rules(id).to_vec();
+            let (own, later) = (rules.len(), self.later.iter().filter(|it| it.is_in_force && it.symbol == id));
+            rules.extend(later.map(|it| it.rule.clone()));
+            let symbol = &mut self.symbols[id.0 as usize];
+            (symbol.later, symbol.rules) = (rules.len() - own, rules.into());
+        }
+        if !changed.is_empty() {
+            self.rules_stamp = self.restamp();
+        }
+    }
+
+    fn restamp(&mut self) -> u64 {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        self.stamp = LAST.fetch_add(1, Ordering::Relaxed) + 1;
+        self.stamp
+    }
+
+    pub fn revision(&self) -> Revision {
+        let open = (self.functions > self.closed_symbols).then_some(self.closed_symbols);
+        Revision { rules_stamp: self.rules_stamp, open }
+    }
+
+    /// Whether each symbol of an earlier revision still has the rules that it had.
+    pub fn extends(&self, earlier: Revision) -> bool {
+        earlier.rules_stamp == self.rules_stamp && earlier.open.is_none_or(|open| open == self.closed_symbols)
     }
 
     /// Adds an axiom, a definition or a theorem. No term that mentions it is well typed until [`Typing::verify`] has
@@ -194,7 +231,31 @@ impl Environment {
         &self.globals
     }
 
-    /// In source order: the first that matches applies.
+    pub fn later_rules(&self) -> &[LaterRule] {
+        &self.later
+    }
+
+    pub fn has_eta(&self) -> bool {
+        self.has_eta
+    }
+
+    /// Whether it is a function symbol that has yet to get its rules.
+    pub fn is_open(&self, symbol: SymbolId) -> bool {
+        let position = symbol.0 as usize;
+        position >= self.closed_symbols && self.symbols.get(position).is_some_and(|it| it.role == Role::Function)
+    }
+
+    pub(crate) fn is_closed_sort(&self, sort: SortId) -> bool {
+        (sort.0 as usize) < self.closed_sorts
+    }
+
+    /// The rules that a symbol was declared with.
+    pub fn own_rules(&self, symbol: SymbolId) -> &[Rule] {
+        let rules = self.rules(symbol);
+        &rules[..rules.len() - self[symbol].later]
+    }
+
+    /// Its own, and then the later rules in force. The first that matches applies.
     pub fn rules(&self, symbol: SymbolId) -> &[Rule] {
         let all = || (0..self.rule_count(symbol)).map(|position| self.rule(symbol, position).into_owned()).collect();
         match &self[symbol] {
@@ -218,7 +279,7 @@ impl Environment {
         }
     }
 
-    /// Where the evaluator keeps the operation that a symbol computes, once neither it nor its callees can get rules.
+    /// Where the evaluator keeps the operation that a symbol computes. That rests on own rules alone.
     pub(crate) fn primitive(&self, symbol: SymbolId) -> Option<&OnceLock<Option<Primitive>>> {
         self.symbols[..self.closed_symbols].get(symbol.0 as usize).map(|symbol| &symbol.primitive)
     }
@@ -238,69 +299,26 @@ impl Environment {
         })
     }
 
+    fn is_algebraic(&self, profile: &Profile) -> bool {
+        let types = profile.inputs.iter().map(|(_, ty)| ty).chain([&profile.output]);
+        are_types(&profile.params)
+            && types.zip(0..).all(|(ty, inputs)| self.is_algebraic_type(ty, profile.params.len() as u32, inputs))
+    }
+
     /// Whether a type is built from sorts, arrows, and the `params` variables that lie beyond `binders` others.
-    fn is_algebraic(&self, ty: &Term, params: u32, binders: u32) -> bool {
+    pub fn is_algebraic_type(&self, ty: &Term, params: u32, binders: u32) -> bool {
         let (mut next, mut pending) = (Some((ty, binders)), Vec::new());
         while let Some((ty, binders)) = next.take().or_else(|| pending.pop()) {
+            let fits = |sort: &Sort, count| sort.is_algebraic() && sort.params.len() == count;
             match ty.kind() {
                 Kind::Var(index) if (binders..binders + params).contains(&index.0) => {}
-                Kind::Sort(sort, types)
-                    if self.sorts.get(sort.0 as usize).is_some_and(|it| it.params.len() == types.len()) => {}
+                Kind::Sort(sort, types) if self.sorts.get(sort.0 as usize).is_some_and(|it| fits(it, types.len())) => {}
                 Kind::Pi { .. } => {}
                 _ => return false,
             }
             pending.extend(ty.kind().children().map(|(child, inner)| (child, binders + inner)));
         }
         true
-    }
-}
-
-impl Symbol {
-    /// With the type arguments.
-    pub fn arity(&self) -> usize {
-        self.profile.params.len() + self.profile.inputs.len()
-    }
-
-    pub fn is_constructor(&self) -> bool {
-        matches!(self.role, Role::Constructor(_))
-    }
-
-    /// For an eliminator: which of its inputs it takes apart, and the sort of that.
-    pub fn subject(&self) -> Option<(usize, SortId)> {
-        self.eliminator.as_ref().map(Eliminator::subject)
-    }
-}
-
-impl Profile {
-    /// For types that lie under the parameters alone.
-    pub fn simple(params: Vec<Name>, inputs: &[Term], output: &Term) -> Profile {
-        let (blank, output) = (Name::from("_"), shift(output, inputs.len() as u32));
-        let inputs = inputs.iter().zip(0..).map(|(ty, earlier)| (blank.clone(), shift(ty, earlier))).collect();
-        Profile { params, inputs, output }
-    }
-
-    /// The closed type: a product over the parameters, then over the inputs.
-    pub fn ty(&self) -> Term {
-        let params: Vec<_> = self.params.iter().map(|name| (name.clone(), Term::new(Kind::Star))).collect();
-        self.output.clone().products(&self.inputs).products(&params)
-    }
-}
-
-impl Rule {
-    pub fn new(variables: Vec<(Name, Term)>, left: Vec<Term>, right: Term) -> Rule {
-        Rule { variables, left, conditions: Vec::new(), right, cases: None }
-    }
-
-    /// False for an `else` rule that the earlier ones leave nothing to.
-    pub fn can_apply(&self) -> bool {
-        self.cases.as_ref().is_none_or(|cases| !cases.is_empty())
-    }
-
-    /// The right side, then both sides of each condition.
-    pub fn results(&self) -> impl Iterator<Item = &Term> + Clone {
-        [&self.right]
-            .into_iter()
-            .chain(self.conditions.iter().flat_map(|condition| [&condition.left, &condition.right]))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Why the kernel refuses a term or a declaration. The words are chosen elsewhere.
 
-use crate::{Name, Stop, Term};
+use crate::{Misfit, Name, Stop, Term};
 
 #[derive(Clone, Debug)]
 pub enum Error {
@@ -10,6 +10,12 @@ pub enum Error {
     /// The left side of this rule is not made of constructors and distinct variables, as `else` needs of itself and of
     /// the rules before it.
     BeyondFallback(usize),
+    /// The left side of a dependent symbol is not made of constructors and distinct variables.
+    BeyondClause,
+    /// A pattern of a dependent symbol does not fit its type. Its terms lie in this context.
+    Misfit(Box<Misfit>, Vec<(Name, Term)>),
+    /// The type of a declaration mentions a function symbol that has yet to get its rules.
+    Cycle,
     Stop(Stop),
 }
 
@@ -34,6 +40,10 @@ pub enum Problem {
     NotAType { ty: Term },
     /// The term is a kind, but stands for a type parameter.
     KindAsParameter,
+    /// The term is a type, but stands for the kind of a parameter.
+    ObjectAsParameter,
+    /// The term is a kind, but stands for the type of a field or of an index.
+    TypeAsObject,
     /// The term is `□`, or it is a kind that is the body of an abstraction: either way `□` would need a type.
     BoxHasNoType,
     /// A name that is not declared or not verified, or a wrong number of arguments.

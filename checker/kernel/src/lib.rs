@@ -16,18 +16,20 @@
 //! # let limits: Arc<dyn Limits> = Arc::new(Unlimited);
 //! // sort nat := 0 | s(nat)
 //! let mut environment = Environment::default();
-//! let sort = environment.open_sort(Vec::new());
+//! let sort = environment.open_sort(Vec::new(), Vec::new(), &limits)?;
 //! let nat = Term::sort(sort);
 //! let takes = |count| Profile::simple(Vec::new(), &vec![nat.clone(); count], &nat);
-//! environment.declare(Role::Constructor(sort), takes(0))?;
-//! let successor = environment.declare(Role::Constructor(sort), takes(1))?;
+//! environment.declare(Role::Constructor(sort), takes(0), &limits)?;
+//! let successor = environment.declare(Role::Constructor(sort), takes(1), &limits)?;
 //! environment.close_sorts();
 //!
 //! // fun next(nat) : nat | next(x) => s(x)
-//! let next = environment.declare(Role::Function, takes(1))?;
+//! let next = environment.declare(Role::Function, takes(1), &limits)?;
 //! let right = environment.call(successor, Vec::new(), vec![Term::var(0)]);
 //! let rule = Rule::new(vec![("x".into(), nat.clone())], vec![Term::var(0)], right);
-//! environment.add_rules(next, vec![rule], &limits).map_err(|(_, error)| error)?;
+//! let oracle = Interpreter::oracle(&environment, &limits);
+//! let checked = Typing::new(&environment, &limits, oracle).check_rules(next, vec![rule]).map_err(|(_, error)| error)?;
+//! environment.add_rules(vec![checked])?;
 //!
 //! // def two : nat := next(1)
 //! let numeral = |number: u8| Term::new(Kind::Numeral(sort, number.into()));
@@ -47,7 +49,9 @@
 
 #![forbid(unsafe_code)]
 
+mod clause;
 mod conversion;
+mod declaration;
 mod eliminator;
 mod environment;
 mod error;
@@ -56,14 +60,20 @@ mod fallback;
 mod locals;
 mod oracle;
 pub mod pattern;
+mod refinement;
+mod rules;
 pub mod substitute;
 mod term;
 mod typing;
 mod vocabulary;
 
-pub use environment::{Condition, Environment, Global, Peano, Profile, Rule, Sort, Symbol};
+pub use clause::Clause;
+pub use declaration::{Condition, Global, Peano, Profile, Rule, Sort, Symbol};
+pub use environment::{Environment, LaterRule, Revision};
 pub use error::{Error, Problem, TypeError};
 pub use oracle::Oracle;
+pub use refinement::{Fit, Misfit, Refinement};
+pub use rules::Checked;
 pub use term::{Context, Index, Kind, Name, Term};
 pub use typing::Typing;
 pub use vocabulary::*;

@@ -55,13 +55,11 @@ impl Typing<'_> {
         let (declared, parts) = (&self.environment[symbol], self.evaluator.parts(parts).to_vec());
         let (types, arguments) = parts.split_at(declared.profile.params.len());
         let computes_type = matches!(declared.role, Role::Recursor(_)) && types.contains(&Value::STAR);
-        let Some(subject) = arguments.first().filter(|_| computes_type).and_then(|&it| self.evaluator.waits_for(it))
-        else {
-            return Ok(false);
-        };
-        let types = types.iter().map(|&ty| self.quote(ty)).collect::<Result<Vec<_>, _>>()?;
-        let (term, scope) = (self.quote(arguments[0])?, self.locals.scope(&mut self.evaluator)?);
-        let normal = self.normalise(&term, &instantiate(&declared.profile.inputs[0].1, &types))?;
+        let Some((input, _)) = declared.subject().filter(|_| computes_type) else { return Ok(false) };
+        let Some(subject) = self.evaluator.waits_for(arguments[input]) else { return Ok(false) };
+        let before = parts[..types.len() + input].iter().map(|&it| self.quote(it)).collect::<Result<Vec<_>, _>>()?;
+        let (term, scope) = (self.quote(arguments[input])?, self.locals.scope(&mut self.evaluator)?);
+        let normal = self.normalise(&term, &instantiate(&declared.profile.inputs[input].1, &before))?;
         let normal = self.evaluator.eval(&normal, scope)?;
         let Some(normal) = self.evaluator.within(STEPS, |evaluator| evaluator.force(normal))? else { return Ok(false) };
         if self.evaluator.waits_for(subject) == Some(subject) {
@@ -73,10 +71,12 @@ impl Typing<'_> {
     /// Compares the normal forms of two closed terms, if their sort is evident and small.
     pub(crate) fn compare_small(&mut self, left: &Term, right: &Term) -> Result<Option<bool>, Stop> {
         let Some(ty) = self.small_sort(left, right).map(Term::sort) else { return Ok(None) };
-        match self.normalise(left, &ty).and_then(|normal| Ok(normal == self.normalise(right, &ty)?)) {
+        match self.normalise(left, &ty).and_then(|normal| Ok([normal, self.normalise(right, &ty)?])) {
+            // Two stuck terms may differ by η alone.
+            Ok(sides) if self.environment.has_eta() && sides.iter().all(|side| side.size() > 1) => Ok(None),
             // Values can still be compared where their terms would be too large.
             Err(Stop::Size(_)) => Ok(None),
-            verdict => verdict.map(Some),
+            sides => sides.map(|[left, right]| Some(left == right)),
         }
     }
 
@@ -94,7 +94,8 @@ impl Typing<'_> {
     /// Whether the values of a sort are numerals or constants, and so are cheap to keep as terms.
     fn is_small(&self, sort: SortId) -> bool {
         let (sort, is_constant) = (&self.environment[sort], |it: &SymbolId| self.environment[*it].arity() == 0);
-        sort.numeral.is_some() || sort.params.is_empty() && sort.constructors.iter().all(is_constant)
+        sort.numeral.is_some()
+            || sort.params.len() + sort.indices.len() == 0 && sort.constructors.iter().all(is_constant)
     }
 
     /// The sort of a term, if its head shows it.

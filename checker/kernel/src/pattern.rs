@@ -41,6 +41,30 @@ pub struct Pattern {
     leaves: Option<Arc<[Test]>>,
 }
 
+/// A Miller pattern `F[x, y]`. A left side holds it as `let _ : T := F x y in _`, which has its type and is no other
+/// pattern. It binds `F` to the normal form of what it matches, abstracted over `x` and `y`.
+pub struct Miller {
+    /// The indices of `F` and of its arguments, where the pattern stands.
+    pub head: u32,
+    pub arguments: Vec<u32>,
+}
+
+impl Miller {
+    pub fn of(pattern: &Term) -> Option<Miller> {
+        let Kind::Let { value, body, .. } = pattern.kind() else { return None };
+        let index = |term: &Term| if let Kind::Var(index) = term.kind() { Some(index.0) } else { None };
+        let (head, arguments) = value.spine();
+        let miller = Miller { head: index(head)?, arguments: arguments.into_iter().map(index).collect::<Option<_>>()? };
+        (index(body) == Some(0) && !miller.arguments.is_empty()).then_some(miller)
+    }
+
+    /// The pattern, whose type is `ty`.
+    pub fn term(&self, ty: Term) -> Term {
+        let value = self.arguments.iter().map(|&index| Term::var(index)).fold(Term::var(self.head), Term::app);
+        Term::new(Kind::Let { name: "_".into(), ty, value, body: Term::var(0) })
+    }
+}
+
 impl Rule {
     /// The rows of patterns of which the arguments must match one.
     pub fn rows(&self) -> impl Iterator<Item = Vec<Pattern>> {
@@ -80,6 +104,7 @@ impl Pattern {
                 }
             }
             Kind::App(..) => Test::Application,
+            Kind::Let { .. } => Test::Any,
             _ => Test::Abstraction,
         }
     }

@@ -24,7 +24,7 @@ pub enum Kind {
     Box,
     Var(Index),
     Global(GlobalId),
-    /// A sort with its type arguments.
+    /// A sort with exactly its parameters, and then its indices.
     Sort(SortId, Box<[Term]>),
     /// A symbol with exactly its type arguments and its arguments.
     Call {

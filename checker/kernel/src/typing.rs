@@ -4,9 +4,9 @@ use crate::conversion::Findings;
 use crate::eval::Evaluator;
 use crate::locals::Locals;
 use crate::oracle::Oracle;
-use crate::substitute::{inline_lets, instantiate, variables};
+use crate::substitute::{inline_lets, instantiate};
 use crate::{
-    Context, Environment, Error, GlobalId, Index, Kind, Limits, Name, Problem, Role, Rule, SymbolId, Term, TypeError,
+    Context, Environment, Error, GlobalId, Index, Kind, Limits, Name, Problem, Role, SymbolId, Term, TypeError,
 };
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
@@ -18,6 +18,9 @@ use std::sync::Arc;
 /// Every other term, an expected type included, may reach the oracle as it is.
 pub struct Typing<'a> {
     pub(crate) environment: &'a Environment,
+    pub(crate) limits: Arc<dyn Limits>,
+    /// The terms are the types of a constructor, which may mention sorts that still take constructors.
+    pub(crate) sees_open_sorts: bool,
     pub(crate) evaluator: Evaluator<'a>,
     pub(crate) oracle: Box<dyn Oracle + 'a>,
     pub(crate) locals: Locals,
@@ -33,6 +36,8 @@ impl<'a> Typing<'a> {
         let (locals, findings, normal_forms, types) = Default::default();
         Typing {
             environment,
+            limits: Arc::clone(limits),
+            sees_open_sorts: false,
             evaluator: Evaluator::lazy(environment, limits),
             oracle,
             locals,
@@ -108,22 +113,6 @@ impl<'a> Typing<'a> {
         }
     }
 
-    /// Checks that both sides of a rule, and of each condition, have one type in the context that the rule states.
-    pub(crate) fn check_rule(&mut self, symbol: SymbolId, rule: &Rule) -> Result<(), Error> {
-        let params = &self.environment[symbol].profile.params;
-        let star = |name: &Name| (name.clone(), Term::new(Kind::Star));
-        self.under_all(&params.iter().map(star).chain(rule.variables.iter().cloned()).collect::<Vec<_>>(), |this| {
-            let types = variables(params.len(), rule.variables.len()).into();
-            let left = Term::new(Kind::Call { symbol, types, args: rule.left.as_slice().into() });
-            let conditions = rule.conditions.iter().map(|condition| (&condition.left, &condition.right));
-            [(&left, &rule.right)].into_iter().chain(conditions).try_for_each(|(left, right)| {
-                let ty = this.infer(left)?;
-                this.check(right, &ty)
-            })?;
-            if rule.left.iter().all(is_pattern) { Ok(()) } else { Err(Error::Malformed) }
-        })
-    }
-
     /// Works in a longer context, whose types it checks.
     pub fn under_all<T>(
         &mut self,
@@ -150,12 +139,16 @@ impl<'a> Typing<'a> {
             Kind::Numeral(sort, _) => {
                 environment.sorts().get(sort.0 as usize).and_then(|it| it.numeral).map(|_| Term::sort(*sort))
             }
-            Kind::Sort(sort, types) => {
-                for (position, ty) in types.iter().enumerate() {
-                    self.check_parameter(ty).map_err(within(position))?;
-                }
+            Kind::Sort(sort, arguments) => {
                 let declared = environment.sorts().get(sort.0 as usize);
-                declared.filter(|sort| sort.params.len() == types.len()).map(|_| Term::new(Kind::Star))
+                let Some(declared) = declared.filter(|it| it.params.len() + it.indices.len() == arguments.len()) else {
+                    return Err(self.error(term, Problem::Malformed));
+                };
+                if !self.sees_open_sorts && !environment.is_closed_sort(*sort) {
+                    return Err(Error::Cycle);
+                }
+                self.check_arguments([&declared.params, &declared.indices], arguments, usize::MAX)?;
+                Some(Term::new(Kind::Star))
             }
             Kind::Call { symbol, types, args } => return self.infer_call(term, *symbol, types, args),
             Kind::App(..) => return self.infer_application(term),
@@ -191,18 +184,28 @@ impl<'a> Typing<'a> {
         let symbol = (environment.symbols().get(symbol.0 as usize))
             .filter(|symbol| symbol.profile.params.len() == types.len() && symbol.profile.inputs.len() == args.len())
             .ok_or_else(|| self.error(term, Problem::Malformed))?;
-        for (position, ty) in types.iter().enumerate() {
-            // Only an output of `rec` may be `★`. A sort that held a type would make `★` a retract of a small type.
-            let is_output = matches!(symbol.role, Role::Recursor(sort) if position >= environment[sort].params.len());
-            if !(is_output && matches!(ty.kind(), Kind::Star)) {
-                self.check_parameter(ty).map_err(within(position))?;
-            }
-        }
+        let outputs = match symbol.role {
+            Role::Constructor(sort) if !environment.is_closed_sort(sort) => return Err(Error::Cycle),
+            Role::Recursor(sort) => environment[sort].params.len(),
+            _ => usize::MAX,
+        };
         let given = if types.is_empty() { Cow::Borrowed(args) } else { Cow::Owned([types, args].concat()) };
-        for ((_, input), position) in symbol.profile.inputs.iter().zip(types.len()..) {
-            self.check(&given[position], &instantiate(input, &given[..position])).map_err(within(position))?;
-        }
+        self.check_arguments([&symbol.profile.params, &symbol.profile.inputs], &given, outputs)?;
         Ok(instantiate(&symbol.profile.output, &given))
+    }
+
+    /// Checks parameters, and then what lies under them. The parameters from `outputs` on are the outputs of `rec`.
+    fn check_arguments(&mut self, [params, rest]: [&Context; 2], given: &[Term], outputs: usize) -> Result<(), Error> {
+        for (position, ((_, ty), argument)) in params.iter().chain(rest).zip(given).enumerate() {
+            match (ty.kind(), argument.kind()) {
+                // Only these may be `★`. A sort that held a type would make `★` a retract of a small type.
+                (_, Kind::Star) if (outputs..params.len()).contains(&position) => Ok(()),
+                (Kind::Star, _) if position < params.len() => self.check_parameter(argument),
+                _ => self.check(argument, &instantiate(ty, &given[..position])),
+            }
+            .map_err(within(position))?;
+        }
+        Ok(())
     }
 
     fn infer_application(&mut self, term: &Term) -> Result<Term, Error> {
@@ -255,7 +258,7 @@ impl<'a> Typing<'a> {
     }
 
     #[cold]
-    fn error(&self, term: &Term, problem: Problem) -> Error {
+    pub(crate) fn error(&self, term: &Term, problem: Problem) -> Error {
         let context = self.locals.context();
         Error::Type(Box::new(TypeError { problem, term: term.clone(), path: Vec::new(), context }))
     }
@@ -268,26 +271,11 @@ struct Product {
 }
 
 /// Notes that an error lies in the child at `position`.
-fn within(position: usize) -> impl Fn(Error) -> Error {
+pub(crate) fn within(position: usize) -> impl Fn(Error) -> Error {
     move |mut error| {
         if let Error::Type(error) = &mut error {
             error.path.push(position);
         }
         error
     }
-}
-
-/// Whether a term is made of variables, symbols, applications and abstractions, apart from its types.
-fn is_pattern(term: &Term) -> bool {
-    let mut pending = vec![term];
-    while let Some(term) = pending.pop() {
-        match term.kind() {
-            Kind::Var(_) | Kind::Numeral(..) => {}
-            Kind::Call { args, .. } => pending.extend(args),
-            Kind::App(function, argument) => pending.extend([function, argument]),
-            Kind::Lam { body, .. } => pending.push(body),
-            _ => return false,
-        }
-    }
-    true
 }

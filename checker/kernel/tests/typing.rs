@@ -90,7 +90,7 @@ fn the_rules_of_eliminators_keep_their_types() {
         let mut typing = typing(&environment);
         assert_eq!(typing.universe(&symbol.profile.ty()).unwrap(), star());
         for rule in environment.rules(id) {
-            let params = symbol.profile.params.iter().map(|name| (name.clone(), star()));
+            let params = symbol.profile.params.iter().cloned();
             let left = call(id, variables(params.len(), rule.variables.len()), rule.left.clone());
             let context: Vec<_> = params.chain(rule.variables.iter().cloned()).collect();
             typing
@@ -109,7 +109,7 @@ fn a_sort_that_is_not_strictly_positive_gets_no_eliminator() {
         [arrow(own(), nat()), arrow(own(), own()), sort(LIST, own()), sort(SortId(4), nat()), arrow(partner(), nat())]
     {
         let mut environment = environment();
-        let [bad, other] = [(); 2].map(|()| environment.open_sort(vec!["t".into()]));
+        let [bad, other] = [(); 2].map(|()| open_sort(&mut environment, 1));
         construct(&mut environment, bad, &[field]);
         construct(&mut environment, other, &[own()]);
         let before = environment.symbols().len();
@@ -119,14 +119,14 @@ fn a_sort_that_is_not_strictly_positive_gets_no_eliminator() {
 }
 
 #[test]
-fn a_symbol_has_algebraic_types_and_a_constructor_an_open_sort() {
+fn a_symbol_has_a_well_formed_type_and_a_constructor_an_open_sort() {
     let mut environment = environment();
-    let open = environment.open_sort(vec!["t".into()]);
+    let open = open_sort(&mut environment, 1);
     let function = |output| (Role::Function, Profile::simple(Vec::new(), &[], &output));
     let constructor =
         |own, field, output| (Role::Constructor(own), Profile::simple(vec!["t".into()], &[field], &output));
     for (role, profile) in [
-        function(star()),
+        function(zero()),
         function(var(0)),
         function(pi(nat(), var(0))),
         function(Term::sort(LIST)),
@@ -137,24 +137,51 @@ fn a_symbol_has_algebraic_types_and_a_constructor_an_open_sort() {
         constructor(open, nat(), sort(open, nat())),
         constructor(open, nat(), sort(LIST, var(0))),
     ] {
-        assert!(matches!(environment.declare(role, profile.clone()), Err(Error::Malformed)), "{profile:?}");
+        let outcome = environment.declare(role, profile.clone(), &limits());
+        assert!(matches!(outcome, Err(Error::Malformed | Error::Type(_))), "{profile:?}");
     }
 }
 
 #[test]
 fn only_a_new_function_takes_rules_and_only_typed_ones() {
     let mut environment = environment();
-    let [first, second] =
-        [(); 2].map(|()| environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &nat())).unwrap());
+    let [first, second] = [(); 2]
+        .map(|()| environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &nat()), &limits()).unwrap());
     let add = |environment: &mut Environment, symbol, right| {
-        environment.add_rules(symbol, vec![Rule::new(Vec::new(), Vec::new(), right)], &limits())
+        let checked = typing(environment).check_rules(symbol, vec![Rule::new(Vec::new(), Vec::new(), right)])?;
+        environment.add_rules(vec![checked]).map_err(|error| (0, error))
     };
     assert!(matches!(add(&mut environment, first, nat()), Err((0, Error::Type(_)))));
     assert!(environment.rules(first).is_empty() && add(&mut environment, first, zero()).is_ok());
     assert!(matches!(add(&mut environment, first, zero()), Err((0, Error::Malformed))));
     assert!(matches!(add(&mut environment, SymbolId(0), zero()), Err((0, Error::Malformed))));
-    environment.propose(nat(), None);
-    assert!(matches!(add(&mut environment, second, zero()), Err((0, Error::Malformed))));
+    assert!(
+        matches!(add(&mut environment, second, zero()), Err((0, Error::Malformed))),
+        "it was closed with the first"
+    );
+}
+
+#[test]
+fn rules_are_added_only_where_they_were_checked() {
+    let mut environment = environment();
+    let constant = Profile::simple(Vec::new(), &[], &nat());
+    let first = environment.declare(Role::Function, constant.clone(), &limits()).unwrap();
+    let checked = typing(&environment).check_rules(first, vec![Rule::new(Vec::new(), Vec::new(), zero())]).unwrap();
+    environment.declare(Role::Function, constant, &limits()).unwrap();
+    assert!(matches!(environment.add_rules(vec![checked]), Err(Error::Malformed)));
+}
+
+#[test]
+fn no_type_mentions_a_symbol_or_a_sort_that_is_open() {
+    let mut environment = environment();
+    let computed = environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &star()), &limits()).unwrap();
+    let user = Profile::simple(Vec::new(), &[], &call(computed, [], []));
+    assert!(matches!(environment.declare(Role::Function, user.clone(), &limits()), Err(Error::Cycle)));
+    let open = Term::sort(open_sort(&mut environment, 0));
+    let rule = Rule::new(Vec::new(), Vec::new(), arrow(open, nat()));
+    assert!(matches!(typing(&environment).check_rules(computed, vec![rule]), Err((0, Error::Cycle))));
+    environment.add_rules(Vec::new()).unwrap();
+    environment.declare(Role::Function, user, &limits()).unwrap();
 }
 
 #[test]
@@ -174,7 +201,10 @@ fn a_global_cannot_mention_a_symbol_that_may_still_get_rules() {
     let mut environment = environment();
     let later = SymbolId(environment.symbols().len() as u32);
     let global = environment.propose(nat(), Some(call(later, [], [])));
-    assert_eq!(environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &nat())).unwrap(), later);
+    assert_eq!(
+        environment.declare(Role::Function, Profile::simple(Vec::new(), &[], &nat()), &limits()).unwrap(),
+        later
+    );
     assert!(matches!(typing(&environment).verify(global), Err(Error::Malformed)));
 }
 
@@ -237,7 +267,7 @@ fn infer(term: &Term) -> Result<Term, Box<TypeError>> {
 fn environment() -> Environment {
     let mut environment = Environment::default();
     for params in [0, 1, 1, 1] {
-        environment.open_sort(vec!["t".into(); params]);
+        open_sort(&mut environment, params);
     }
     let [list, tree, forest] = [LIST, TREE, FOREST].map(|own| sort(own, var(0)));
     for (own, fields) in [
@@ -256,10 +286,14 @@ fn environment() -> Environment {
     environment
 }
 
+fn open_sort(environment: &mut Environment, params: usize) -> SortId {
+    environment.open_sort(vec![("t".into(), star()); params], Vec::new(), &limits()).unwrap()
+}
+
 fn construct(environment: &mut Environment, own: SortId, fields: &[Term]) {
-    let params = environment[own].params.clone();
+    let params = vec!["t".into(); environment[own].params.len()];
     let output = Term::new(Kind::Sort(own, variables(params.len(), 0).into()));
-    environment.declare(Role::Constructor(own), Profile::simple(params, fields, &output)).unwrap();
+    environment.declare(Role::Constructor(own), Profile::simple(params, fields, &output), &limits()).unwrap();
 }
 
 fn recursor(own: SortId) -> SymbolId {

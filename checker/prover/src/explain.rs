@@ -1,6 +1,7 @@
 //! The termination argument for one symbol, as text: the precedence, the status, and why each call is smaller.
 
 use cac_frontend::Diagnostic;
+use cac_kernel::Kind;
 use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use cac_schema::order::{Comparison, Order};
@@ -77,7 +78,17 @@ pub(crate) fn describe(rules: &Rules, group: &Group) -> Vec<String> {
     };
     let mut lower: Vec<SymbolId> =
         group.members.iter().flat_map(|&member| termination::callees(rules, member)).collect();
-    lower.retain(|callee| group.members.binary_search(callee).is_err());
+    let mut next = 0;
+    while let Some(&callee) = lower.get(next) {
+        let is_new_match = !signature[callee].subjects.is_empty() && !lower[..next].contains(&callee);
+        let sides = signature.rules(callee).iter().filter(|_| is_new_match).flat_map(|rule| rule.right.parts());
+        lower.extend(sides.filter_map(|part| match part.kind() {
+            Kind::Call { symbol, .. } if !signature[*symbol].is_constructor() => Some(*symbol),
+            _ => None,
+        }));
+        next += 1;
+    }
+    lower.retain(|&callee| group.members.binary_search(&callee).is_err() && signature[callee].subjects.is_empty());
     lower.sort_unstable();
     lower.dedup();
     let above = if lower.is_empty() { String::new() } else { format!(" > {}", join(&lower, ", ")) };

@@ -41,9 +41,7 @@ pub fn translate(system: &ari::System<ari::Type>) -> Result<Translation, String>
     for (rule, number) in system.rules.iter().zip(1..) {
         reader.rule(rule).map_err(|fault| format!("rule {number} {fault}"))?;
     }
-    for (symbol, rules) in reader.rules {
-        reader.signature.add_rules(symbol, rules).map_err(|(_, error)| refusal(error))?;
-    }
+    reader.signature.define(reader.rules).map_err(|(_, error)| refusal(error))?;
     Ok(Translation { signature: reader.signature, is_exact: reader.is_exact })
 }
 
@@ -75,7 +73,8 @@ enum Function {
 
 impl<'a> Reader<'a> {
     fn declare_sort(&mut self, name: &'a ari::Name) {
-        self.sorts.insert(&name.text, self.signature.open_sort(name.text.clone(), Vec::new(), name.span));
+        let sort = self.signature.open_sort(name.text.clone(), Default::default(), name.span);
+        self.sorts.insert(&name.text, sort.expect("a sort with no parameter is well formed"));
     }
 
     fn declare_symbol(&mut self, name: &'a ari::Name, ty: &ari::Type, is_defined: bool) -> Result<(), Error> {

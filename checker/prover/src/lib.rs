@@ -24,7 +24,7 @@ use cac_schema::part::Part;
 use cac_schema::rule::{Refusal, Rules};
 use cac_schema::status::Measure;
 use cac_schema::termination::{self, Options};
-use cac_schema::{Prover, Signature, Symbol, admissible, report};
+use cac_schema::{Prover, Signature, Symbol, admissible, report, validate};
 use std::sync::Arc;
 
 /// The searches, as the schema's prover.
@@ -111,6 +111,9 @@ pub fn signature(claim: Claim, signature: &Signature, terms: Terms, control: &Ar
 }
 
 fn terminates(rules: &mut Rules, symbols: &[SymbolId], terms: Terms, control: &Arc<Control>) -> Result<Verdict, Stop> {
+    if let Some(error) = validate::premises(rules, symbols, control)? {
+        return Ok(maybe(error.message));
+    }
     let analysis = termination::analyse(rules, symbols, &[], extended(control))?;
     let Some(failed) = analysis.failures().next() else {
         let mut lines = vec!["the rules satisfy the General Schema".to_owned()];
@@ -135,6 +138,9 @@ fn is_confluent(
     terms: Terms,
     control: &Arc<Control>,
 ) -> Result<Verdict, Stop> {
+    if let Some(rule) = symbols.iter().find_map(|&symbol| confluence::against_eta(rules, symbol)) {
+        return Ok(maybe(confluence::report::against_eta(rule).message));
+    }
     let found = confluence::check(rules, symbols, Effort::FULL, control)?;
     let conflicts = found.conflicts.values().flatten();
     if let Some(conflict) = conflicts.min_by_key(|conflict| !conflict.refutes()) {

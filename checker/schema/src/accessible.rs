@@ -1,7 +1,8 @@
 //! Accessible subterms: the parts of a left side that are computable whenever its arguments are.
 //!
 //! A subterm is accessible if only constructors lie above it, or if its type is a basic sort and it has no variable
-//! bound outside it. As an extension, some arguments of function symbols count as fields.
+//! bound outside it. As an extension, some arguments of function symbols count as fields. The variable of a Miller
+//! pattern is accessible if only constructors and abstractions lie above that.
 
 use super::rule::{FlatRule, Head};
 use super::types;
@@ -37,7 +38,25 @@ impl Accessibility {
                 Some(_) => {}
             }
         }
+        let mut pending = Vec::from_iter(rule.children(0).filter(|_| rule.nodes.iter().any(|node| node.is_miller)));
+        while let Some(node) = pending.pop() {
+            match rule.head(node) {
+                Head::Apply if rule.nodes[node].is_miller => accessible[rule.spine_head(node)] = true,
+                Head::Call(..) | Head::Lambda(_) if rule.callee(node).is_none() => pending.extend(rule.children(node)),
+                _ => {}
+            }
+        }
         accessible
+    }
+
+    /// The arguments of the function symbols on a left side that count as fields.
+    pub fn hidden_fields(&mut self, rule: &FlatRule) -> Vec<(SymbolId, usize)> {
+        let mut found = Vec::new();
+        for symbol in rule.patterns().filter_map(|node| rule.callee(node)).filter(|_| self.through_functions) {
+            let fields = self.fields.entry(symbol).or_insert_with(|| fields(rule.signature, symbol));
+            found.extend((0..fields.len()).filter(|&position| fields[position]).map(|position| (symbol, position)));
+        }
+        found
     }
 
     fn has_basic_type(&self, rule: &FlatRule, node: usize) -> bool {
@@ -51,7 +70,7 @@ impl Accessibility {
             Head::Variable(variable) => gives_basic(&rule.variables[*variable].1),
             Head::Call(symbol, types) => gives_basic(&rule.signature[*symbol].output.instantiate(types)),
             Head::Numeral(..) => true,
-            Head::Bound(_) | Head::Lambda(_) | Head::Apply => false,
+            Head::Bound(_) | Head::Lambda(_) | Head::Apply | Head::Foreign(_) => false,
         }
     }
 }

@@ -3,7 +3,7 @@
 //! The elaborator has typed the rule in one environment. What is left is that the left side forces that one, as far
 //! as the right side and the matcher rely on it.
 
-use super::rule::{FlatRule, Head};
+use super::rule::{FlatRule, Head, Node};
 use super::{misspelling, types};
 use cac_frontend::{Code, Diagnostic};
 use cac_runtime::catalog::Type;
@@ -19,7 +19,11 @@ enum Place {
     Unknown,
 }
 
+/// The left side of a dependent symbol forces all its types: the kernel has found them by unification.
 pub fn check(rule: &FlatRule) -> Result<(), Diagnostic> {
+    if rule.signature.is_dependent(rule.symbol) {
+        return Ok(());
+    }
     forces_types(rule).map_err(|error| misspelling::note(rule).into_iter().fold(error, Diagnostic::note))
 }
 
@@ -35,13 +39,23 @@ fn forces_types(rule: &FlatRule) -> Result<(), Diagnostic> {
         return Err(fault(format!("the left side does not force the type of `{name}`, which the right side uses"))
             .note("an applied rule variable matches a function of any type, so it forces no type"));
     }
+    let mut arities = FxHashMap::default();
     for node in rule.patterns() {
+        if let Head::Variable(variable) = rule.head(node) {
+            let is_own = |above: &&Node| above.is_miller && above.head == Head::Apply;
+            let arity = rule.nodes[..node].iter().rev().take_while(is_own).count();
+            if *arities.entry(variable).or_insert(arity) != arity {
+                let name = rule.variable_name(*variable);
+                return Err(fault(format!("`{name}` must have the same number of arguments in brackets each time")));
+            }
+        }
         if let Some(parameter) = hidden_parameter(rule, node) {
             let call = rule.show(node);
             return Err(fault(format!("the type of `{call}` does not determine its parameter `{parameter}`"))
                 .note("below the head of a left side, the output type of a symbol must mention all its parameters"));
         }
         let what = match rule.head(node) {
+            Head::Apply if is_miller(rule, node) && places[node] != Place::Forced => "a Miller pattern",
             _ if places[node] != Place::Unknown => continue,
             Head::Lambda(_) => "an abstraction",
             Head::Call(_, types) if !types.is_empty() => "a symbol with type parameters",
@@ -85,6 +99,7 @@ impl<'a> Forcing<'a> {
             match rule.head(node) {
                 Head::Lambda(_) => binders.push(node),
                 Head::Call(_, types) if types.is_empty() => forcing.settle(rule.children(node), Place::Forced),
+                Head::Apply if rule.nodes[node].is_miller => {}
                 Head::Apply if *rule.head(node - 1) != Head::Apply => match rule.head(rule.spine_head(node)) {
                     Head::Variable(variable) => of_variable[*variable].push(node),
                     Head::Bound(index) => {
@@ -101,6 +116,9 @@ impl<'a> Forcing<'a> {
                 Head::Variable(variable) if forcing.places[node] == Place::Forced => {
                     forcing.forced[*variable] = true;
                     forcing.settle_parts(&std::mem::take(&mut of_variable[*variable]), Place::Argument);
+                }
+                Head::Apply if is_miller(rule, node) && forcing.places[node] == Place::Forced => {
+                    forcing.settle_parts(&[node], Place::Forced);
                 }
                 Head::Lambda(_) => {
                     forcing.settle(rule.children(node), Place::Forced);
@@ -128,6 +146,11 @@ impl<'a> Forcing<'a> {
             self.settle(rule.roots(rule.spine_head(node)..rule.nodes[node].end), place);
         }
     }
+}
+
+/// Whether an application is a whole Miller pattern.
+fn is_miller(rule: &FlatRule, node: usize) -> bool {
+    rule.nodes[node].is_miller && !(rule.nodes[node - 1].is_miller && *rule.head(node - 1) == Head::Apply)
 }
 
 /// A parameter of the symbol called at `node` that its output type does not mention.

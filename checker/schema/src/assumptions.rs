@@ -1,14 +1,14 @@
 //! What a theorem depends on, transitively, that could make it false.
 //!
-//! Dependence runs through types, proofs, the bodies of definitions, the arguments of sorts, and both sides of rules.
+//! Dependence runs through types, proofs, the bodies of definitions, the fields and arguments of sorts, and both sides of rules.
 
 use crate::coverage::Coverage;
 use crate::inhabited::Inhabited;
+use crate::mentions::{Item, Reach};
 use crate::rule::Rules;
-use crate::{Signature, coverage, graph};
+use crate::{Signature, coverage};
 use cac_frontend::{Code, Diagnostic, Span};
-use cac_kernel::{Kind, Term};
-use cac_runtime::catalog::{GlobalId, Head, Role, SymbolId};
+use cac_runtime::catalog::{GlobalId, Head, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::stack;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -25,20 +25,11 @@ pub enum Assumption {
 
 /// The assumptions of each theorem, in order. Ask for all at once: what they share is visited once.
 pub fn of(signature: &Signature, theorems: &[GlobalId], control: &Control) -> Result<Vec<Arc<[Assumption]>>, Stop> {
-    let (mut order, mut uses) = (Vec::new(), FxHashMap::default());
-    let mut pending: Vec<Item> = theorems.iter().map(|&theorem| Item::Global(theorem)).collect();
-    while let Some(item) = pending.pop() {
-        control.check()?;
-        uses.entry(item).or_insert_with(|| {
-            let used = item.uses(signature);
-            order.push(item);
-            pending.extend(&used);
-            used
-        });
-    }
+    let Reach { uses, groups } =
+        Reach::new(signature, theorems.iter().copied().map(Item::Global).collect(), |_| false)?;
     let (mut rules, mut inhabited) = (Rules::new(signature), Inhabited::new(signature));
     let mut known = FxHashMap::<Item, Arc<[Assumption]>>::default();
-    for group in graph::components(&order, |item| uses[&item].iter().copied()) {
+    for group in groups {
         control.check()?;
         let mut all = Vec::new();
         for item in &group {
@@ -88,7 +79,7 @@ pub fn without_rules(signature: &Signature, theorems: &[GlobalId]) -> Result<Vec
         while let Some(item) = pending.pop().filter(|_| !opaque.is_empty()) {
             stack::poll()?;
             match item {
-                Item::Symbol(symbol) if opaque.remove(&symbol) => {
+                Item::Symbol(symbol) if opaque.remove(&symbol) && !signature.has_rules(symbol) => {
                     let (theorem, symbol) = (&signature[theorem], &signature[symbol]);
                     let message =
                         format!("the theorem `{}` rests on `{}`, which has no rules", theorem.name, symbol.name);
@@ -107,25 +98,28 @@ pub fn without_rules(signature: &Signature, theorems: &[GlobalId]) -> Result<Vec
 
 /// Takes note of the new symbols that are opaque, or rest on trust.
 pub(crate) fn note(signature: &mut Signature, new: &[SymbolId]) -> Result<(), Stop> {
-    let (mut inhabited, mut opaque, mut pending) = (Inhabited::new(signature), Vec::new(), Vec::new());
-    let mut users = FxHashMap::<SymbolId, Vec<SymbolId>>::default();
-    let has_trust = !signature.resting_on_trust.is_empty() || new.iter().any(|&symbol| signature[symbol].trusted);
-    for &symbol in new {
-        opaque.extend((!signature.has_rules(symbol) && inhabited.all(&signature[symbol].inputs)?).then_some(symbol));
-        pending.extend(signature[symbol].trusted.then_some(symbol));
-        for used in has_trust.then(|| Item::Symbol(symbol).uses(signature)).into_iter().flatten() {
-            match used {
-                Item::Symbol(used) if signature.resting_on_trust.contains(&used) => pending.push(symbol),
-                Item::Symbol(used) => users.entry(used).or_default().push(symbol),
-                Item::Global(_) => {}
-            }
-        }
+    let (mut inhabited, mut opaque) = (Inhabited::new(signature), Vec::new());
+    for &symbol in new.iter().filter(|&&symbol| !signature.has_rules(symbol)) {
+        let coverage = coverage::check(symbol, &[], &mut inhabited, &stack::control())?;
+        opaque.extend((!matches!(coverage, Coverage::Complete)).then_some(symbol));
     }
     signature.opaque.extend(opaque);
-    while let Some(symbol) = pending.pop() {
-        signature.resting_on_trust.insert(symbol);
-        pending.extend(users.remove(&symbol).into_iter().flatten());
+    if signature.resting_on_trust.is_empty() && !new.iter().any(|&symbol| signature[symbol].trusted) {
+        return Ok(());
     }
+    let is_earlier = |item| matches!(item, Item::Symbol(symbol) if new.iter().take(1).all(|first| symbol < *first));
+    let Reach { uses, groups } = Reach::new(signature, new.iter().copied().map(Item::Symbol).collect(), is_earlier)?;
+    let mut resting = FxHashSet::default();
+    for group in groups {
+        let rests = |item: &Item| {
+            matches!(item, Item::Symbol(it) if signature[*it].trusted || signature.resting_on_trust.contains(it))
+                || uses[item].iter().any(|used| resting.contains(used))
+        };
+        if group.iter().any(rests) {
+            resting.extend(group);
+        }
+    }
+    signature.resting_on_trust.extend(new.iter().filter(|&&symbol| resting.contains(&Item::Symbol(symbol))));
     Ok(())
 }
 
@@ -160,46 +154,12 @@ impl Assumption {
     }
 }
 
-/// A declaration that can carry an assumption. Sorts, constructors and eliminators mention only each other.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-enum Item {
-    Global(GlobalId),
-    Symbol(SymbolId),
-}
-
 impl Item {
-    fn uses(self, signature: &Signature) -> Vec<Item> {
-        let mut pending: Vec<&Term> = Vec::new();
-        match self {
-            Item::Global(global) => pending.extend(signature[global].body.iter().chain([&signature[global].ty])),
-            Item::Symbol(symbol) => {
-                for rule in signature.rules(symbol).iter().filter(|rule| rule.can_apply()) {
-                    pending.extend(rule.left.iter().chain(rule.results()));
-                }
-            }
-        }
-        let (mut used, mut seen) = (Vec::new(), FxHashSet::default());
-        while let Some(term) = pending.pop() {
-            match term.kind() {
-                _ if term.size() > 1 && term.is_shared() && !seen.insert(term.address()) => continue,
-                Kind::Global(global) => used.push(Item::Global(*global)),
-                Kind::Call { symbol, .. } if signature[*symbol].role == Role::Function => {
-                    used.push(Item::Symbol(*symbol))
-                }
-                _ => {}
-            }
-            pending.extend(term.kind().children().map(|(child, _)| child));
-        }
-        used.sort_unstable();
-        used.dedup();
-        used
-    }
-
     fn own(self, rules: &mut Rules, inhabited: &mut Inhabited, control: &Control) -> Result<Vec<Assumption>, Stop> {
         let signature = rules.signature;
         let symbol = match self {
             Item::Global(global) if signature[global].body.is_none() => return Ok(vec![Assumption::Axiom(global)]),
-            Item::Global(_) => return Ok(Vec::new()),
+            Item::Global(_) | Item::Sort(_) => return Ok(Vec::new()),
             Item::Symbol(symbol) => symbol,
         };
         rules.require(symbol)?;

@@ -12,7 +12,8 @@ use std::sync::Arc;
 /// matching rule, and going into abstractions last. It may skip work that cannot change that.
 ///
 /// Every term given to an engine, and every definition that it reaches, must already be well typed.
-/// An engine may cache what it has seen, so between calls the signature may only gain declarations.
+/// An engine may cache what it has seen, so between calls the signature may only gain declarations, or change the
+/// rules in force. It must then notice that: see [`cac_kernel::Revision`].
 pub trait Engine {
     /// The normal form of `term`, whose type is `ty`.
     fn normalise(&mut self, signature: &Signature, context: &Context, term: &Term, ty: &Term) -> Result<Term, Stop>;
@@ -24,7 +25,7 @@ pub trait Engine {
 impl Signature {
     /// The kernel's typing, with `engine` as its oracle. Use it on a deep stack, whose limits it keeps to.
     pub fn typing<'a>(&'a self, engine: &'a mut dyn Engine) -> Typing<'a> {
-        Typing::new(self.environment(), &(stack::control() as Arc<dyn Limits>), Box::new(Asking(self, engine)))
+        Typing::new(self.environment(), &crate::signature::limits(), Box::new(Asking(self, engine)))
     }
 }
 

@@ -19,14 +19,14 @@ use cac_runtime::stack;
 use dashu_int::UBig;
 
 /// The rules of a symbol, each with the position of the one that it comes from. It gives nothing if the left sides that
-/// it makes would have more than so many nodes.
+/// it makes would have more than so many nodes, or if the symbol is dependent and has an `else` rule.
 pub fn expand(signature: &Signature, symbol: SymbolId, most_nodes: usize) -> Result<Option<Vec<(Rule, usize)>>, Stop> {
     let (sources, mut rules) = (signature.rules(symbol), Vec::new());
     let cases = sources.iter().flat_map(|rule| rule.cases.iter().flat_map(|cases| cases.iter()));
     let mut total = UBig::ZERO;
     for case in cases {
         total += nodes(signature, case);
-        if total > most_nodes.into() {
+        if total > most_nodes.into() || signature.is_dependent(symbol) {
             return Ok(None);
         }
     }

@@ -3,12 +3,14 @@
 //! At an inductive position, the argument of the call is replaced by its critical subterm, and the comparison descends
 //! through the recursive fields of constructors only. So `lim(f)` is greater than `f n`. Such a field has a type
 //! `t1 -> … -> tp -> s` where no `ti` mentions `s`, so the critical subterm is the head of the application.
+//!
+//! The strict subterm order also has `\x => q` below `\x => p`, if only constructors lie between `p` and its part `q`.
 
 use super::rule::{FlatRule, Head};
-use super::types;
-use cac_runtime::catalog::{Role, SortId, Type};
+use crate::nesting;
+use cac_runtime::catalog::{SortId, Type};
 use dashu_int::UBig;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,24 +51,25 @@ impl Link {
 pub struct Subterms<'a> {
     rule: &'a FlatRule<'a>,
     classes: &'a [usize],
-    accessible: &'a FxHashSet<usize>,
     by_class: FxHashMap<usize, Vec<Link>>,
+    /// Those that are abstractions, each with the position of its argument.
+    abstractions: Vec<(usize, usize)>,
     /// The greatest numeral of a sort in each argument. All lesser ones are its subterms.
     numerals: FxHashMap<SortId, BTreeMap<usize, &'a UBig>>,
 }
 
 impl<'a> Subterms<'a> {
-    pub fn new(rule: &'a FlatRule<'a>, classes: &'a [usize], accessible: &'a FxHashSet<usize>) -> Subterms<'a> {
-        let mut subterms = Subterms { rule, classes, accessible, by_class: <_>::default(), numerals: <_>::default() };
+    pub fn new(rule: &'a FlatRule<'a>, classes: &'a [usize]) -> Subterms<'a> {
+        let (by_class, abstractions, numerals) = Default::default();
+        let mut subterms = Subterms { rule, classes, by_class, abstractions, numerals };
         let mut recursive = vec![false; rule.right()];
         for (position, root) in rule.children(0).enumerate() {
             for node in root..rule.nodes[root].end {
-                if let Head::Call(symbol, _) = rule.head(node)
-                    && let Role::Constructor(sort) = rule.signature[*symbol].role
+                if let Head::Call(symbol, types) = rule.head(node)
                     && (node == root || recursive[node])
                 {
                     for (field, ty) in rule.children(node).zip(&rule.signature[*symbol].inputs) {
-                        recursive[field] = types::mentions(rule.signature, ty, sort);
+                        recursive[field] = nesting::is_recursive(rule.signature, *symbol, types, ty);
                     }
                 }
                 let link = Link { position, equal: node == root, subterm: node != root, inductive: recursive[node] };
@@ -76,18 +79,19 @@ impl<'a> Subterms<'a> {
         subterms
     }
 
-    /// The links of an argument of a call, whose declared type is `ty`.
-    pub fn links(&self, argument: usize, ty: &Type) -> Vec<Link> {
+    /// The links of an argument of a call, whose declared type is `ty`. A `given` node is in the closure, whatever its parts.
+    pub fn links(&self, argument: usize, ty: &Type, given: &dyn Fn(usize) -> bool) -> Vec<Link> {
         let known = |node: usize| self.by_class.get(&self.classes[node]).into_iter().flatten();
         let mut links: Vec<Link> = known(argument).map(|link| Link { inductive: false, ..*link }).collect();
         if let Head::Numeral(sort, value) = self.rule.head(argument) {
             let greater = self.numerals.get(sort).into_iter().flatten().filter(|(_, greatest)| **greatest > value);
             links.extend(greater.map(|(&position, _)| Link { position, subterm: true, ..Link::default() }));
         }
-        // What is stripped must be in the closure itself, which is not checked inside an accessible application.
+        let greater = self.abstractions.iter().filter(|&&(node, _)| self.has_smaller_body(argument, node));
+        links.extend(greater.map(|&(_, position)| Link { position, subterm: true, ..Link::default() }));
+        // What is stripped must be in the closure itself, which is not checked inside an application that is given.
         let critical = self.rule.spine_head(argument);
-        if matches!(ty, Type::Sort(..)) && !self.classes[argument..critical].iter().any(|c| self.accessible.contains(c))
-        {
+        if matches!(ty, Type::Sort(..)) && !(argument..critical).any(given) {
             let greater = known(critical).filter(|link| link.inductive);
             links.extend(greater.map(|link| Link { subterm: false, ..*link }));
         }
@@ -96,12 +100,30 @@ impl<'a> Subterms<'a> {
         links
     }
 
+    fn has_smaller_body(&self, mut argument: usize, mut abstraction: usize) -> bool {
+        let (rule, first) = (self.rule, argument);
+        while matches!(rule.head(abstraction), Head::Lambda(_)) && rule.head(abstraction) == rule.head(argument) {
+            (abstraction, argument) = (abstraction + 1, argument + 1);
+        }
+        let mut pending = Vec::from_iter((argument > first).then_some(abstraction));
+        while let Some(node) = pending.pop() {
+            if node != abstraction && self.classes[node] == self.classes[argument] {
+                return true;
+            }
+            if matches!(rule.head(node), Head::Call(..)) && rule.callee(node).is_none() {
+                pending.extend(rule.children(node));
+            }
+        }
+        false
+    }
+
     fn add(&mut self, node: usize, mut link: Link) {
         if let Head::Numeral(sort, value) = self.rule.head(node) {
             let greatest = self.numerals.entry(*sort).or_default().entry(link.position).or_insert(value);
             *greatest = value.max(greatest);
         }
         if self.rule.nodes[node].loose == 0 {
+            self.abstractions.extend(matches!(self.rule.head(node), Head::Lambda(_)).then_some((node, link.position)));
             let links = self.by_class.entry(self.classes[node]).or_default();
             if !links.last_mut().is_some_and(|last| merge(&mut link, last)) {
                 links.push(link);

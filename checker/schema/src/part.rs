@@ -1,21 +1,28 @@
 //! Clause 1: the first-order part, which is closed, and is proved to terminate as a whole.
 //!
 //! Every symbol that its rules mention joins it, even one that clause 2 accepts. An instance such as `if[nat]` joins
-//! with its own copy of the rules.
+//! with its own copy of the rules. Definitions are unfolded. Each β-step of that, and `let x := a in b`, counts as a
+//! choice between `b[x := a]` and `a`, so that no call is lost.
 
-use super::rule::{FlatRule, Head, Rules};
+use super::rule::{FlatRule, Rules};
 use super::termination::Options;
 use super::types;
 use crate::basic;
 use crate::first_order::{Failure, Goal, Proof, Trs};
 use crate::{Signature, first_order};
+use cac_kernel::substitute::instantiate;
+use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{SymbolId, Type};
 use cac_runtime::control::Stop;
+use cac_runtime::stack;
 use rustc_hash::FxHashMap;
 
 /// No instance may have larger type arguments, and a part may have no more instances of symbols with parameters.
 const LARGEST_TYPES: usize = 256;
 const MOST_INSTANCES: usize = 10_000;
+
+/// Unfolding may add so many nodes to a rule.
+const LARGEST_UNFOLDING: usize = 100_000;
 
 /// A rule: its symbol and its number.
 pub type RuleId = (SymbolId, usize);
@@ -48,6 +55,8 @@ pub struct Part {
     members: Vec<String>,
     parametric: usize,
     origins: Vec<RuleId>,
+    /// Some rule holds the choice operator.
+    has_choice: bool,
     duplicating: Option<(RuleId, usize)>,
 }
 
@@ -60,6 +69,7 @@ impl Part {
             members: Vec::new(),
             parametric: 0,
             origins: Vec::new(),
+            has_choice: false,
             duplicating: None,
         };
         for &root in roots {
@@ -75,8 +85,10 @@ impl Part {
             rules.require(symbol)?;
             rules.expand(symbol)?;
             for (position, rule) in rules.numbered(symbol) {
-                if let Err(obstacle) = part.add(rule, position, &types) {
-                    return Ok(Err(obstacle));
+                match part.add(rule, position, &types) {
+                    Ok(()) => {}
+                    Err(Halt::Obstacle(obstacle)) => return Ok(Err(obstacle)),
+                    Err(Halt::Stop(stop)) => return Err(stop),
                 }
             }
             next += 1;
@@ -87,6 +99,7 @@ impl Part {
     /// A conservative part must terminate. Any other must do so beside a choice operator, which is an extension.
     pub fn prove(self, options: Options) -> Result<Result<Certificate, Obstacle>, Stop> {
         match self.duplicating {
+            None if self.has_choice && options.strict => Ok(Err(Obstacle::Outside("a rule has a `let`".into()))),
             None => self.prove_alone(options),
             Some((rule, variable)) if options.strict => Ok(Err(Obstacle::Duplicates(rule, variable))),
             Some(_) => self.reach(Goal::TerminationWithChoice, options),
@@ -95,7 +108,12 @@ impl Part {
 
     /// Plain termination, which is all that a part needs if there are no other rules and no abstractions.
     pub fn prove_alone(self, options: Options) -> Result<Result<Certificate, Obstacle>, Stop> {
-        Part { duplicating: None, ..self }.reach(Goal::Termination, options)
+        let goal = if self.has_choice { Goal::TerminationWithChoice } else { Goal::Termination };
+        Part { duplicating: None, ..self }.reach(goal, options)
+    }
+
+    pub fn holds(&self, symbol: SymbolId) -> bool {
+        self.instances.iter().any(|instance| instance.0 == symbol)
     }
 
     fn reach(self, goal: Goal, options: Options) -> Result<Result<Certificate, Obstacle>, Stop> {
@@ -109,46 +127,23 @@ impl Part {
         })
     }
 
-    fn add(&mut self, rule: &FlatRule, position: usize, instance: &[Type]) -> Result<(), Obstacle> {
-        let signature = rule.signature;
-        let outside = |what| Obstacle::Outside(format!("a rule of `{}` has {what}", signature[rule.symbol].name));
-        if !rule.source.conditions.is_empty() {
-            return Err(outside("a condition"));
+    fn add(&mut self, rule: &FlatRule, position: usize, instance: &[Type]) -> Result<(), Halt> {
+        let (source, count) = (&*rule.source, rule.variables.len());
+        let names = rule.variables.iter().map(|(name, _)| name.to_string()).collect();
+        let nodes = rule.nodes.len() + LARGEST_UNFOLDING;
+        let mut reader =
+            Reader { part: self, rule, instance, names, occurrences: vec![0; count], is_left: false, nodes };
+        if !source.conditions.is_empty() {
+            return Err(reader.outside("a condition"));
         }
-        let mut names: Vec<String> = rule.variables.iter().map(|(name, _)| name.to_string()).collect();
-        // In reverse prefix order, the arguments of a call are on top of the stack.
-        let mut terms = Vec::new();
-        for node in (0..rule.nodes.len()).rev() {
-            let term = match rule.head(node) {
-                Head::Variable(variable) => self.trs.variable(*variable as u32),
-                Head::Call(symbol, types) => {
-                    let types = types.iter().map(|ty| ty.instantiate(instance)).collect();
-                    let called = self.symbol(signature, *symbol, types)?;
-                    let arguments: Vec<_> =
-                        terms.drain(terms.len() - signature[*symbol].inputs.len()..).rev().collect();
-                    self.trs.call(called, &arguments)
-                }
-                Head::Numeral(sort, value) => {
-                    let numeral = signature[*sort].numeral.expect("a numeral has a sort of Peano shape");
-                    let zero = self.symbol(signature, numeral.zero, Vec::new())?;
-                    let successor = self.symbol(signature, numeral.successor, Vec::new())?;
-                    if node < rule.right() {
-                        names.push("_".into());
-                        self.trs.left_numeral(zero, successor, value, names.len() as u32 - 1)
-                    } else {
-                        self.trs.right_numeral(zero, successor, value)
-                    }
-                }
-                Head::Bound(_) | Head::Lambda(_) | Head::Apply => {
-                    return Err(outside("an abstraction or an application"));
-                }
-            };
-            terms.push(term);
-        }
-        self.trs.rule(terms[1], terms[0], names);
+        let right = reader.term(&source.right, Vec::new())?;
+        let (copies, types) = (std::mem::replace(&mut reader.occurrences, vec![0; count]), instance.to_vec());
+        reader.is_left = true;
+        let left = reader.call(rule.symbol, types, &source.left)?;
+        let Reader { names, occurrences, .. } = reader;
+        self.trs.rule(left, right, names);
         self.origins.push((rule.symbol, position));
-        let (left, right) = (rule.occurrences(rule.patterns()), rule.occurrences(rule.results()));
-        let copied = (0..left.len()).find(|&variable| right[variable] > left[variable]);
+        let copied = (0..count).find(|&variable| copies[variable] > occurrences[variable]);
         self.duplicating = self.duplicating.or(copied.map(|variable| ((rule.symbol, position), variable)));
         Ok(())
     }
@@ -173,6 +168,9 @@ impl Part {
         if self.parametric > MOST_INSTANCES || types.iter().flat_map(types::parts).count() > LARGEST_TYPES {
             return Err(Obstacle::Outside(format!("`{}` is needed at too many or too large types", declared.name)));
         }
+        if signature.is_dependent(symbol) {
+            return Err(Obstacle::Outside(format!("`{name}` is dependent")));
+        }
         let mut profile = declared.inputs.iter().chain([&declared.output]).map(|ty| ty.instantiate(types));
         if let Some(ty) = profile.find(|ty| !basic::holds(signature, ty)) {
             let ty = types::show(signature, &[], &ty);
@@ -185,5 +183,100 @@ impl Part {
         }
         self.symbols.insert(instance, added);
         Ok(added)
+    }
+}
+
+enum Halt {
+    Obstacle(Obstacle),
+    Stop(Stop),
+}
+
+/// Makes a first-order term of one side of a rule.
+struct Reader<'a> {
+    part: &'a mut Part,
+    rule: &'a FlatRule<'a>,
+    instance: &'a [Type],
+    names: Vec<String>,
+    /// Of each variable, on this side.
+    occurrences: Vec<u32>,
+    is_left: bool,
+    /// How many more it may read.
+    nodes: usize,
+}
+
+impl Reader<'_> {
+    /// The term applied to `arguments`, which come last first.
+    fn term(&mut self, term: &Term, mut arguments: Vec<Term>) -> Result<first_order::Term, Halt> {
+        stack::guard().map_err(Halt::Stop)?;
+        self.nodes = self.nodes.checked_sub(1).ok_or_else(|| self.outside("definitions that unfold too far"))?;
+        let (signature, count) = (self.rule.signature, self.occurrences.len());
+        match (term.kind(), arguments.is_empty()) {
+            (Kind::Var(index), true) if let Some(variable) = count.checked_sub(index.0 as usize + 1) => {
+                self.occurrences[variable] += 1;
+                Ok(self.part.trs.variable(variable as u32))
+            }
+            (Kind::Call { symbol, types, args }, true) => {
+                let types = types.iter().map(|ty| Ok(self.algebraic(ty)?.instantiate(self.instance)));
+                let types = types.collect::<Result<_, _>>()?;
+                self.call(*symbol, types, args)
+            }
+            (Kind::Numeral(sort, value), true) => {
+                let numeral = signature[*sort].numeral.expect("a numeral has a sort of Peano shape");
+                let (zero, successor) =
+                    (self.symbol(numeral.zero, Vec::new())?, self.symbol(numeral.successor, Vec::new())?);
+                if !self.is_left {
+                    return Ok(self.part.trs.right_numeral(zero, successor, value));
+                }
+                self.names.push("_".into());
+                Ok(self.part.trs.left_numeral(zero, successor, value, self.names.len() as u32 - 1))
+            }
+            _ if self.is_left => Err(self.outside("an abstraction or an application")),
+            (Kind::App(function, argument), _) => {
+                arguments.push(argument.clone());
+                self.term(function, arguments)
+            }
+            (Kind::Global(global), _) => match &signature[*global].body {
+                Some(body) => self.term(body, arguments),
+                None => Err(self.outside(&format!("the axiom `{}`", signature[*global].name))),
+            },
+            (Kind::Let { ty, value, body, .. }, _) => self.step(ty, value, body, arguments),
+            (Kind::Lam { domain, body, .. }, _) if let Some(value) = arguments.pop() => {
+                self.step(domain, &value, body, arguments)
+            }
+            _ => Err(self.outside("an abstraction or an application")),
+        }
+    }
+
+    fn step(&mut self, ty: &Term, value: &Term, body: &Term, arguments: Vec<Term>) -> Result<first_order::Term, Halt> {
+        let (reduct, is_type) = (instantiate(body, std::slice::from_ref(value)), matches!(ty.kind(), Kind::Star));
+        self.algebraic(if is_type { value } else { ty })?;
+        let reduct = self.term(&reduct, arguments)?;
+        if is_type {
+            return Ok(reduct);
+        }
+        let (value, choice) = (self.term(value, Vec::new())?, self.part.trs.choice());
+        self.part.has_choice = true;
+        Ok(self.part.trs.call(choice, &[reduct, value]))
+    }
+
+    fn call(&mut self, symbol: SymbolId, types: Vec<Type>, args: &[Term]) -> Result<first_order::Term, Halt> {
+        let mut args = args.iter().rev().map(|it| self.term(it, Vec::new())).collect::<Result<Vec<_>, _>>()?;
+        args.reverse();
+        let symbol = self.symbol(symbol, types)?;
+        Ok(self.part.trs.call(symbol, &args))
+    }
+
+    fn symbol(&mut self, symbol: SymbolId, types: Vec<Type>) -> Result<first_order::Symbol, Halt> {
+        self.part.symbol(self.rule.signature, symbol, types).map_err(Halt::Obstacle)
+    }
+
+    fn algebraic(&self, ty: &Term) -> Result<Type, Halt> {
+        types::algebraic(self.rule.signature, ty, self.instance.len(), self.occurrences.len())
+            .ok_or_else(|| self.outside("a type that is not algebraic"))
+    }
+
+    fn outside(&self, what: &str) -> Halt {
+        let name = &self.rule.signature[self.rule.symbol].name;
+        Halt::Obstacle(Obstacle::Outside(format!("a rule of `{name}` has {what}")))
     }
 }

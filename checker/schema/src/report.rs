@@ -44,6 +44,21 @@ pub fn unproved(rules: &Rules, group: &Group) -> Diagnostic {
     error
 }
 
+/// The error for a later rule, after which the first-order part is no longer proved.
+pub fn part_lost(rules: &Rules, span: Span, obstacle: &Obstacle) -> Diagnostic {
+    let names = names(rules.signature, rules.signature.first_order_part());
+    let error =
+        error(span, format!("with this rule, cannot show that the first-order part terminates: it holds {names}"));
+    match obstacle {
+        Obstacle::Outside(reason) => error.note(format!("the first-order prover no longer applies: {reason}")),
+        Obstacle::Duplicates(rule, variable) => error.note(copies(rules, *rule, *variable)),
+        Obstacle::Unproved { failure, .. } => {
+            let loops = failure.looping.iter().map(|looping| format!("it found a loop: {looping}"));
+            loops.fold(error.note(format!("the first-order prover fails: {}", failure.reason)), Diagnostic::note)
+        }
+    }
+}
+
 /// The error for a group that fails without the extensions, and passes with them as `extended`.
 pub fn extension(rules: &Rules, group: &Group, extended: &Group) -> Diagnostic {
     let names = names(rules.signature, &group.members);

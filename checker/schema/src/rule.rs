@@ -1,10 +1,12 @@
-//! Rule terms: variables, symbols, applications, and abstractions over algebraic types.
+//! Rules as the schema reads them. *Rule terms* are variables, algebraic symbols, applications, and abstractions over
+//! algebraic types. A right side may also be any other term.
 //!
 //! A rule is one array of nodes in prefix order, so a subterm is a range, and most analyses are loops.
 
-use crate::{Signature, fallback, types};
+use crate::{Signature, fallback, matches, types};
 use cac_frontend::Span;
-use cac_kernel::{Index, Kind, Name, Rule, Term};
+use cac_kernel::pattern::Miller;
+use cac_kernel::{GlobalId, Index, Kind, Name, Rule, Term};
 use cac_runtime::catalog::{Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::stack;
@@ -17,10 +19,9 @@ use std::ops::Range;
 const LARGEST: u32 = 1 << 26;
 /// Nor may the left sides that the `else` rules of a symbol are expanded into.
 const LARGEST_EXPANSION: usize = 2_000_000;
-/// A printed term is cut short after this many bytes.
-const SHOWN_BYTES: usize = 200;
 
-/// The left side, which is node 0, then the right side, then both sides of each condition.
+/// The left side, which is node 0, then the right side, then both sides of each condition. Last come the types in those that
+/// are not algebraic, since they may hold calls too.
 #[derive(Debug)]
 pub struct FlatRule<'a> {
     pub signature: &'a Signature,
@@ -29,6 +30,8 @@ pub struct FlatRule<'a> {
     pub span: Span,
     pub variables: Vec<(Name, Type)>,
     pub nodes: Vec<Node>,
+    /// The first thing on the right that is no rule term.
+    pub foreign: Option<Foreign>,
 }
 
 #[derive(Debug)]
@@ -40,6 +43,8 @@ pub struct Node {
     pub loose: u32,
     /// The name of a bound variable or of a binder.
     pub name: Option<Name>,
+    /// It is a part of a Miller pattern, which has the nodes of an application.
+    pub is_miller: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -53,12 +58,24 @@ pub enum Head {
     Numeral(SortId, UBig),
     Apply,
     Lambda(Type),
+    /// Its parts are its children.
+    Foreign(Foreign),
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Foreign {
+    Global(GlobalId),
+    /// It heads no node: it stands in a call as any other symbol does.
+    Dependent(SymbolId),
+    Type,
+}
+
+type Types = Vec<(Term, Vec<Name>)>;
 
 /// Why a rule has no flat form.
 #[derive(Debug)]
 pub enum Refusal {
-    /// It holds this thing, which is not a rule term.
+    /// The left side of an algebraic symbol holds this thing, which is not a rule term.
     Holds(String),
     Stop(Stop),
 }
@@ -68,8 +85,8 @@ pub enum Refusal {
 /// An `else` rule stands as if it applied to all that its left side matches, until it is expanded.
 pub struct Rules<'a> {
     pub signature: &'a Signature,
-    /// With the number of the first that is in force. Those before it were expanded, and keep their numbers.
-    flat: FxHashMap<SymbolId, (Vec<FlatRule<'a>>, usize)>,
+    /// With the numbers of those that are in force. The others were expanded, or are the cases of a `match`.
+    flat: FxHashMap<SymbolId, (Vec<FlatRule<'a>>, Range<usize>)>,
 }
 
 impl<'a> Rules<'a> {
@@ -82,11 +99,38 @@ impl<'a> Rules<'a> {
         if !self.flat.contains_key(&symbol) {
             let rules = self.signature.rules(symbol).iter().enumerate().filter(|(_, rule)| rule.can_apply());
             let flatten = |(position, rule)| {
-                FlatRule::new(self.signature, symbol, Cow::Borrowed(rule), position).map_err(|why| (position, why))
+                self.check_left(symbol, rule).map_err(|why| (position, why))?;
+                self.flatten(symbol, Cow::Borrowed(rule), position).map_err(|stop| (position, stop.into()))
             };
-            self.flat.insert(symbol, (rules.map(flatten).collect::<Result<_, _>>()?, 0));
+            let flat: Vec<FlatRule> = rules.map(flatten).collect::<Result<_, (usize, Refusal)>>()?;
+            let all = 0..flat.len();
+            self.flat.insert(symbol, (flat, all));
         }
         Ok(())
+    }
+
+    fn check_left(&self, symbol: SymbolId, rule: &Rule) -> Result<(), Refusal> {
+        let (environment, count) = (self.signature.environment(), rule.variables.len() as u32);
+        let params = environment[symbol].profile.params.len() as u32;
+        let mut is_algebraic =
+            rule.variables.iter().zip(0..).all(|((_, ty), earlier)| environment.is_algebraic_type(ty, params, earlier));
+        let mut pending = Vec::from_iter(rule.left.iter().map(|term| (term, count)));
+        while let Some((term, depth)) = pending.pop().filter(|_| is_algebraic) {
+            let types = match term.kind() {
+                Kind::Call { types, .. } => types.len(),
+                kind => usize::from(matches!(kind, Kind::Lam { .. } | Kind::Let { .. })),
+            };
+            for (position, (child, binders)) in term.kind().children().enumerate() {
+                is_algebraic &= position >= types || environment.is_algebraic_type(child, params, depth);
+                pending.extend((position >= types).then_some((child, depth + binders)));
+            }
+        }
+        let is_allowed = is_algebraic || environment[symbol].is_dependent;
+        if is_allowed { Ok(()) } else { Err(Refusal::Holds("a type that is not algebraic".into())) }
+    }
+
+    fn flatten(&self, symbol: SymbolId, rule: Cow<'a, Rule>, position: usize) -> Result<FlatRule<'a>, Stop> {
+        FlatRule::new(self.signature, symbol, rule, self.signature.rule_span(symbol, position))
     }
 
     /// Loads a symbol that has passed validation.
@@ -100,27 +144,35 @@ impl<'a> Rules<'a> {
         let has_fallback = self.of(symbol).iter().any(|rule| rule.source.cases.is_some());
         let expanded = has_fallback.then(|| fallback::expand(self.signature, symbol, LARGEST_EXPANSION));
         let Some(rules) = expanded.transpose()?.flatten() else { return Ok(false) };
-        let flatten = |(rule, position)| FlatRule::new(self.signature, symbol, Cow::Owned(rule), position);
-        let expanded: Vec<FlatRule> = rules
-            .into_iter()
-            .map(flatten)
-            .collect::<Result<_, _>>()
-            .map_err(|why| why.into_stop(&self.signature[symbol].name))?;
-        let (flat, first) = self.flat.get_mut(&symbol).expect("it is loaded");
-        *first = flat.len();
-        flat.extend(expanded);
+        let expanded = rules.into_iter().map(|(rule, position)| self.flatten(symbol, Cow::Owned(rule), position));
+        let numbers = self.append(symbol, expanded.collect::<Result<_, _>>()?);
+        self.flat.get_mut(&symbol).expect("it is loaded").1 = numbers;
         Ok(true)
+    }
+
+    /// Adds a rule for each case of the `match`es in the rules of a symbol that are `chosen`, and gives their numbers.
+    pub fn unfold(&mut self, symbol: SymbolId, chosen: &dyn Fn(SymbolId) -> bool) -> Result<Range<usize>, Stop> {
+        let cases = matches::cases(self.signature, self.of(symbol).iter().map(|rule| &*rule.source), chosen)?;
+        let cases = cases.into_iter().map(|(rule, span)| FlatRule::new(self.signature, symbol, Cow::Owned(rule), span));
+        Ok(self.append(symbol, cases.collect::<Result<_, _>>()?))
+    }
+
+    fn append(&mut self, symbol: SymbolId, rules: Vec<FlatRule<'a>>) -> Range<usize> {
+        let (flat, _) = self.flat.get_mut(&symbol).expect("it is loaded");
+        let first = flat.len();
+        flat.extend(rules);
+        first..flat.len()
     }
 
     /// The rules of a symbol that is loaded.
     pub fn of(&self, symbol: SymbolId) -> &[FlatRule<'a>] {
-        let (flat, first) = &self.flat[&symbol];
-        &flat[*first..]
+        let (flat, numbers) = &self.flat[&symbol];
+        &flat[numbers.clone()]
     }
 
     /// The same, each with a number that still finds it after an expansion.
     pub fn numbered(&self, symbol: SymbolId) -> impl Iterator<Item = (usize, &FlatRule<'a>)> {
-        (self.flat[&symbol].1..).zip(self.of(symbol))
+        self.flat[&symbol].1.clone().zip(self.of(symbol))
     }
 
     pub fn at(&self, symbol: SymbolId, number: usize) -> &FlatRule<'a> {
@@ -133,27 +185,31 @@ impl<'a> FlatRule<'a> {
         signature: &'a Signature,
         symbol: SymbolId,
         source: Cow<'a, Rule>,
-        position: usize,
-    ) -> Result<FlatRule<'a>, Refusal> {
+        span: Span,
+    ) -> Result<FlatRule<'a>, Stop> {
         let terms: Vec<Term> = source.left.iter().chain(source.results()).cloned().collect();
-        let terms = terms.iter();
-        if terms.clone().any(|term| term.size() > LARGEST) {
-            return Err(Stop::Size(format!("a rule of `{}` has over {LARGEST} nodes", signature[symbol].name)).into());
+        if terms.iter().any(|term| term.size() > LARGEST) {
+            return Err(Stop::Size(format!("a rule of `{}` has over {LARGEST} nodes", signature[symbol].name)));
         }
-        let size = terms.clone().map(|term| term.size() as usize).sum::<usize>();
+        let (size, params) =
+            (terms.iter().map(|term| term.size() as usize).sum::<usize>(), signature[symbol].params.len());
         let view = |(earlier, (name, ty)): (usize, &(Name, Term))| {
-            Ok((name.clone(), algebraic(ty, signature[symbol].params.len(), earlier)?))
+            (name.clone(), types::outline(signature.environment(), ty, params, earlier))
         };
-        let variables = source.variables.iter().enumerate().map(view).collect::<Result<_, Refusal>>()?;
-        let (span, nodes) = (signature.rule_span(symbol, position), Vec::with_capacity(size.min(1 << 16) + 1));
-        let mut rule = FlatRule { signature, symbol, source, span, variables, nodes };
-        let params = (0..signature[symbol].params.len() as u32).map(Type::Param).collect();
-        rule.open(Head::Call(symbol, params), None);
-        for (position, term) in terms.enumerate() {
+        let (variables, nodes) =
+            (source.variables.iter().enumerate().map(view).collect(), Vec::with_capacity(size.min(1 << 16) + 1));
+        let mut rule = FlatRule { signature, symbol, source, span, variables, nodes, foreign: None };
+        rule.open(Head::Call(symbol, (0..params as u32).map(Type::Param).collect()), None);
+        let mut types = Vec::new();
+        for (position, term) in terms.iter().enumerate() {
             if position == rule.source.left.len() {
                 rule.close(0);
+                (rule.foreign, types) = (None, Vec::new());
             }
-            rule.flatten(term, &mut Vec::new())?;
+            rule.flatten(term, &mut Vec::new(), &mut types)?;
+        }
+        while let Some((ty, mut binders)) = types.pop() {
+            rule.flatten(&ty, &mut binders, &mut types)?;
         }
         Ok(rule)
     }
@@ -168,7 +224,7 @@ impl<'a> FlatRule<'a> {
         self.nodes[0].end
     }
 
-    /// The nodes of the right side and of the conditions.
+    /// The nodes of the right side, of the conditions, and of their types.
     pub fn results(&self) -> Range<usize> {
         self.right()..self.nodes.len()
     }
@@ -231,57 +287,8 @@ impl<'a> FlatRule<'a> {
         &self.variables[variable].0
     }
 
-    /// A subterm as the source spells it, without the types that are inferred.
-    pub fn show(&self, node: usize) -> String {
-        let mut text = String::new();
-        self.write(node, &mut text);
-        text
-    }
-
-    /// Each level writes something first, so `SHOWN_BYTES` bounds the recursion.
-    fn write(&self, node: usize, out: &mut String) {
-        if out.len() > SHOWN_BYTES {
-            return out.push('…');
-        }
-        let name = self.nodes[node].name.as_deref().unwrap_or("_");
-        match self.head(node) {
-            Head::Variable(variable) => out.push_str(self.variable_name(*variable)),
-            Head::Bound(_) => out.push_str(name),
-            Head::Numeral(sort, value) => out.push_str(&show_numeral(self.signature, *sort, value)),
-            Head::Lambda(_) => {
-                out.push_str(&format!("\\{name} => "));
-                self.write(node + 1, out);
-            }
-            Head::Call(symbol, _) => {
-                out.push_str(&self.signature[*symbol].name);
-                for (position, child) in self.children(node).enumerate() {
-                    out.push_str(if position == 0 { "(" } else { ", " });
-                    let is_full = out.len() > SHOWN_BYTES;
-                    self.write(child, out);
-                    if is_full {
-                        break;
-                    }
-                }
-                out.push_str(if self.nodes[node].end > node + 1 { ")" } else { "" });
-            }
-            Head::Apply => {
-                let head = self.spine_head(node);
-                for part in self.roots(head..self.nodes[node].end) {
-                    let is_full = out.len() > SHOWN_BYTES;
-                    let is_compound = matches!(self.head(part), Head::Apply | Head::Lambda(_));
-                    out.push_str(if part == head { "" } else { " " });
-                    out.push_str(if is_compound { "(" } else { "" });
-                    self.write(part, out);
-                    out.push_str(if is_compound { ")" } else { "" });
-                    if is_full {
-                        break;
-                    }
-                }
-            }
-        }
-    }
-
-    fn flatten(&mut self, term: &Term, binders: &mut Vec<Name>) -> Result<(), Refusal> {
+    /// The types that are not algebraic go to `types`, each with its binders.
+    fn flatten(&mut self, term: &Term, binders: &mut Vec<Name>, types: &mut Types) -> Result<(), Stop> {
         stack::guard()?;
         let (node, depth, variables) = (self.nodes.len(), binders.len(), self.variables.len());
         match term.kind() {
@@ -292,47 +299,72 @@ impl<'a> FlatRule<'a> {
                 self.open(Head::Variable(depth + variables - 1 - *index as usize), None);
             }
             Kind::Numeral(sort, value) => self.open(Head::Numeral(*sort, value.clone()), None),
-            Kind::Call { symbol, .. } if matches!(self.signature[*symbol].role, Role::Induction(_)) => {
-                return Err(Refusal::Holds(format!("the dependent eliminator `{}`", self.signature[*symbol].name)));
-            }
-            Kind::Call { symbol, types, args } => {
-                let types = types.iter().map(|ty| self.algebraic(ty, depth)).collect::<Result<_, _>>()?;
-                self.open(Head::Call(*symbol, types), None);
-                args.iter().try_for_each(|argument| self.flatten(argument, binders))?;
+            Kind::Call { symbol, types: arguments, args } => {
+                self.foreign =
+                    self.foreign.or(self.signature.is_dependent(*symbol).then_some(Foreign::Dependent(*symbol)));
+                let views = arguments.iter().map(|ty| self.view(ty, binders, types)).collect();
+                self.open(Head::Call(*symbol, views), None);
+                args.iter().try_for_each(|argument| self.flatten(argument, binders, types))?;
                 self.fold_numeral(node, *symbol);
             }
             Kind::App(function, argument) => {
                 self.open(Head::Apply, None);
-                self.flatten(function, binders)?;
-                self.flatten(argument, binders)?;
+                self.flatten(function, binders, types)?;
+                self.flatten(argument, binders, types)?;
             }
-            Kind::Lam { name, domain, body } => self.abstraction(name, domain, body, binders)?,
+            Kind::Lam { name, domain, body } => self.abstraction((name, domain), body, binders, types)?,
+            Kind::Let { value, .. } if self.nodes[0].end == 0 && Miller::of(term).is_some() => {
+                self.flatten(value, binders, types)?;
+                self.nodes[node..].iter_mut().for_each(|part| part.is_miller = true);
+            }
             Kind::Let { name, ty, value, body } => {
                 self.open(Head::Apply, None);
-                self.abstraction(name, ty, body, binders)?;
-                self.flatten(value, binders)?;
+                self.abstraction((name, ty), body, binders, types)?;
+                self.flatten(value, binders, types)?;
             }
-            Kind::Global(global) => return Err(Refusal::Holds(format!("`{}`", self.signature[*global].name))),
-            Kind::Var(_) | Kind::Star | Kind::Box | Kind::Sort(..) | Kind::Pi { .. } => {
-                return Err(Refusal::Holds("a type in the place of a term".into()));
+            Kind::Global(global) => self.open_foreign(Foreign::Global(*global)),
+            Kind::Pi { name, domain, body } => {
+                self.open_foreign(Foreign::Type);
+                self.abstraction((name, domain), body, binders, types)?;
+            }
+            Kind::Var(_) | Kind::Star | Kind::Box | Kind::Sort(..) => {
+                self.open_foreign(Foreign::Type);
+                term.kind().children().try_for_each(|(child, _)| self.flatten(child, binders, types))?;
             }
         }
         self.close(node);
         Ok(())
     }
 
-    fn abstraction(&mut self, name: &Name, domain: &Term, body: &Term, binders: &mut Vec<Name>) -> Result<(), Refusal> {
-        let node = self.nodes.len();
-        self.open(Head::Lambda(self.algebraic(domain, binders.len())?), Some(name.clone()));
+    fn abstraction(
+        &mut self,
+        (name, domain): (&Name, &Term),
+        body: &Term,
+        binders: &mut Vec<Name>,
+        types: &mut Types,
+    ) -> Result<(), Stop> {
+        let (node, view) = (self.nodes.len(), self.view(domain, binders, types));
+        self.open(Head::Lambda(view), Some(name.clone()));
         binders.push(name.clone());
-        self.flatten(body, binders)?;
+        self.flatten(body, binders, types)?;
         binders.pop();
         self.close(node);
         Ok(())
     }
 
-    fn algebraic(&self, ty: &Term, depth: usize) -> Result<Type, Refusal> {
-        algebraic(ty, self.signature[self.symbol].params.len(), depth + self.variables.len())
+    fn view(&mut self, ty: &Term, binders: &[Name], types: &mut Types) -> Type {
+        let (environment, params) = (self.signature.environment(), self.signature[self.symbol].params.len());
+        let depth = binders.len() + self.variables.len();
+        if !environment.is_algebraic_type(ty, params as u32, depth as u32) {
+            self.foreign.get_or_insert(Foreign::Type);
+            types.push((ty.clone(), binders.to_vec()));
+        }
+        types::outline(environment, ty, params, depth)
+    }
+
+    fn open_foreign(&mut self, foreign: Foreign) {
+        self.foreign.get_or_insert(foreign);
+        self.open(Head::Foreign(foreign), None);
     }
 
     fn fold_numeral(&mut self, node: usize, symbol: SymbolId) {
@@ -348,7 +380,7 @@ impl<'a> FlatRule<'a> {
     }
 
     fn open(&mut self, head: Head, name: Option<Name>) {
-        self.nodes.push(Node { head, end: 0, loose: 0, name });
+        self.nodes.push(Node { head, end: 0, loose: 0, name, is_miller: false });
     }
 
     fn close(&mut self, node: usize) {
@@ -360,21 +392,6 @@ impl<'a> FlatRule<'a> {
             _ => below,
         };
     }
-}
-
-/// A numeral in decimal, or in constructors where its sort is written so and it is small.
-pub fn show_numeral(signature: &Signature, sort: SortId, value: &UBig) -> String {
-    match (signature[sort].numeral, usize::try_from(value)) {
-        (Some(numeral), Ok(count @ ..=8)) if !numeral.decimal => {
-            let successors = format!("{}(", signature[numeral.successor].name).repeat(count);
-            format!("{successors}{}{}", signature[numeral.zero].name, ")".repeat(count))
-        }
-        _ => value.to_string(),
-    }
-}
-
-fn algebraic(ty: &Term, params: usize, binders: usize) -> Result<Type, Refusal> {
-    types::algebraic(ty, params, binders).ok_or_else(|| Refusal::Holds("a type that is not algebraic".into()))
 }
 
 impl Refusal {

@@ -1,7 +1,7 @@
 //! Terms as text, and the way between terms and the [`Forms`] that the runtime prints and reads values back into.
 
 use crate::Signature;
-use cac_kernel::{Context, Index, Kind, Name, Term};
+use cac_kernel::{Context, Environment, Index, Kind, Name, Term};
 use cac_runtime::catalog::{SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::form::{Form, FormId, Forms, Variable};
@@ -9,7 +9,7 @@ use cac_runtime::numerals::Natural;
 use cac_runtime::print::{self, Style};
 use cac_runtime::stack;
 use dashu_int::UBig;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::io::Write;
 
 /// About how many nodes of a term a message shows.
@@ -59,6 +59,26 @@ pub fn style(signature: &Signature) -> Style {
         sorts.all(|(_, sort)| sort.span.file == last.span.file).then_some(position)
     };
     Style { default_numeral: decimal.or_else(named).map(|position| SortId(position as u32)), ..Style::default() }
+}
+
+/// Whether unification finds all the implicit inputs of a symbol from the types of the others, and from its output.
+pub(crate) fn inferable(environment: &Environment, symbol: SymbolId, implicit: &[bool]) -> [bool; 2] {
+    let (profile, is_implicit) = (&environment[symbol].profile, |input: usize| implicit.get(input) == Some(&true));
+    // Each type comes with the inputs that it lies under.
+    let show_all = |mut pending: Vec<(&Term, usize)>| {
+        let mut hidden: FxHashSet<usize> = (0..implicit.len()).filter(|&input| is_implicit(input)).collect();
+        while let Some((term, depth)) = pending.pop() {
+            match term.kind() {
+                Kind::Var(index) => _ = depth.checked_sub(index.0 as usize + 1).map(|input| hidden.remove(&input)),
+                Kind::Call { symbol, .. } if !environment[*symbol].is_constructor() => {}
+                Kind::Sort(..) | Kind::Call { .. } => pending.extend(term.kind().children().map(|it| (it.0, depth))),
+                _ => {}
+            }
+        }
+        hidden.is_empty()
+    };
+    let explicit = profile.inputs.iter().map(|(_, ty)| ty).zip(0..).filter(|&(_, input)| !is_implicit(input));
+    [show_all(explicit.collect()), show_all(vec![(&profile.output, profile.inputs.len())])]
 }
 
 /// A term as forms, with its sharing.
@@ -117,6 +137,7 @@ pub fn from_forms(signature: &Signature, forms: &Forms, root: FormId, context: &
             Form::Let { variable, .. } => {
                 Kind::Let { name: name(variable), ty: child(0), value: child(1), body: child(2) }
             }
+            Form::Match(..) | Form::Case(_) => unreachable!("only the printer makes one"),
         });
         if term.loose() == 0 {
             closed[id.0 as usize] = Some(term.clone());
@@ -229,7 +250,7 @@ impl<'a> Builder<'a> {
             let Some(level) = self.context.len().checked_sub(index + 1) else { return self.forms.variable(None) };
             // A variable that later ones hide gets a prime for each.
             let name = &self.context[level].0;
-            let hidden = self.context[level + 1..].iter().filter(|(other, _)| other == name).count();
+            let hidden = self.context[level + 1..].iter().filter(|(other, _)| other == name && &**name != "_").count();
             self.forms.variable(Some(if hidden < 4 {
                 format!("{name}{}", "'".repeat(hidden))
             } else {

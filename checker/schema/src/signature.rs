@@ -2,12 +2,19 @@
 //!
 //! Each entry is made from the kernel's own, once that has accepted the declaration. Only its name can change.
 
-use crate::{Status, types};
+use crate::show::{self, Binders};
+use crate::{Interpreter, Status, types};
 use cac_frontend::Span;
-use cac_kernel::{Environment, Error, GlobalId, Limits, Name, Profile, Role, Rule, SortId, SymbolId, Term};
+use cac_kernel::substitute::variables;
+use cac_kernel::{
+    Checked, Environment, Error, GlobalId, Limits, Name, Profile, Role, Rule, SortId, Stop, SymbolId, Term,
+};
 use cac_runtime::catalog::{Catalog, GlobalProfile, Head, Notation, Numeral, SortProfile, SymbolProfile, Type};
+use cac_runtime::form::Forms;
 use cac_runtime::stack;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::ops::{Deref, Index};
 use std::sync::Arc;
 
@@ -24,6 +31,13 @@ pub struct Signature {
     pub(crate) resting_on_trust: FxHashSet<SymbolId>,
     /// The function symbols that have arguments to take, but no rules.
     pub(crate) opaque: FxHashSet<SymbolId>,
+    /// The arguments of function symbols that some left side reaches as if they were fields.
+    pub(crate) hidden_fields: BTreeSet<(SymbolId, usize)>,
+    /// The sorts that stand for a parameter of another in their own fields.
+    pub(crate) nested_sorts: Vec<SortId>,
+    /// Some function symbol is dependent, or has a rule that is not made of rule terms.
+    pub(crate) has_dependent_rules: bool,
+    later_spans: Vec<Span>,
     pub notations: FxHashMap<Head, Notation>,
 }
 
@@ -34,6 +48,10 @@ pub struct Sort {
     pub group: Arc<[SortId]>,
     /// It is basic when its parameters are.
     pub has_basic_instances: bool,
+    /// The instances of other sorts that count as written out in its group.
+    pub(crate) nested: Arc<[Type]>,
+    /// For a record, the symbol of each named field.
+    pub projections: Vec<(Name, SymbolId)>,
     /// Its `rec`, then its `ind`, once they are added.
     pub eliminators: Option<[SymbolId; 2]>,
     pub span: Span,
@@ -45,6 +63,8 @@ pub struct Symbol {
     pub profile: SymbolProfile,
     /// Its termination is assumed.
     pub trusted: bool,
+    /// Its rules are the clauses of a proof, so they must cover every case.
+    pub is_theorem: bool,
     /// The status that the source declares.
     pub status: Option<Status>,
     /// Set once its rules are shown confluent. Without confluence, reduction may not keep dependent types.
@@ -64,17 +84,32 @@ pub struct Global {
 }
 
 impl Signature {
-    pub fn open_sort(&mut self, name: String, params: Vec<Name>, span: Span) -> SortId {
-        let profile = SortProfile { name, params: texts(&params), constructors: Vec::new(), numeral: None };
-        let id = self.environment.open_sort(params);
-        self.sorts.push(Sort { profile, group: [id].into(), has_basic_instances: false, eliminators: None, span });
-        id
+    /// An empty one, in which conversion has η if that is asked for.
+    pub fn new(has_eta: bool) -> Signature {
+        Signature {
+            environment: if has_eta { Environment::with_eta() } else { Environment::default() },
+            ..<_>::default()
+        }
+    }
+
+    pub fn open_sort(
+        &mut self,
+        name: String,
+        [params, indices]: [Vec<(Name, Term)>; 2],
+        span: Span,
+    ) -> Result<SortId, Error> {
+        let id = self.environment.open_sort(params, indices, &limits())?;
+        let (own, (constructors, numeral, nested, projections, eliminators)) = (&self.environment[id], <_>::default());
+        let (params, indices, is_simple) = (texts(&own.params), own.indices.len() as u32, own.is_algebraic());
+        let (profile, group) = (SortProfile { name, params, indices, constructors, numeral, is_simple }, [id].into());
+        self.sorts.push(Sort { profile, group, has_basic_instances: false, nested, projections, eliminators, span });
+        Ok(id)
     }
 
     /// Adds a function symbol, or a constructor of an open sort.
     pub fn declare(&mut self, name: String, role: Role, profile: Profile, span: Span) -> Result<SymbolId, Error> {
-        let symbol = Symbol::new(name, role, &profile, span);
-        let id = self.environment.declare(role, profile)?;
+        let id = self.environment.declare(role, profile, &limits())?;
+        let symbol = self.describe(id, name, span);
         if let Role::Constructor(sort) = role {
             self.sorts[sort.0 as usize].profile.constructors.push(id);
         }
@@ -103,13 +138,16 @@ impl Signature {
         while let Some(added) = self.environment.symbols().get(self.symbols.len()) {
             let sort = &self[added.subject().expect("it is an eliminator").1];
             let suffix = if matches!(added.role, Role::Recursor(_)) { "rec" } else { "ind" };
-            let mut symbol = Symbol::new(format!("{}.{suffix}", sort.name), added.role, &added.profile, sort.span);
+            let (id, subject) = (SymbolId(self.symbols.len() as u32), added.subject().map_or(0, |(input, _)| input));
+            let mut symbol = self.describe(id, format!("{}.{suffix}", sort.name), sort.span);
             let outputs = symbol.profile.params.iter_mut().skip(sort.params.len()).zip(&*sort.group);
             outputs.for_each(|(name, &sort)| *name = format!("{}_result", self[sort].name));
-            if let (Role::Recursor(sort), id) = (symbol.role, self.symbols.len() as u32) {
-                self.sorts[sort.0 as usize].eliminators = Some([SymbolId(id), SymbolId(id + 1)]);
+            let indices = subject - sort.indices as usize..subject;
+            if let Role::Recursor(sort) = symbol.role {
+                self.sorts[sort.0 as usize].eliminators = Some([id, SymbolId(id.0 + 1)]);
             }
             self.symbols.push(Symbol { confluent: true, ..symbol });
+            self.make_implicit(id, (0..subject).map(|input| indices.contains(&input)).collect());
         }
     }
 
@@ -119,12 +157,62 @@ impl Signature {
         (symbol.trusted, symbol.status) = (symbol.trusted || trusted, status);
     }
 
-    /// Gives a function symbol all its rules, or none. An error comes with the position of its rule.
-    pub fn add_rules(&mut self, symbol: SymbolId, rules: Vec<(Rule, Span)>) -> Result<(), (usize, Error)> {
-        let (rules, spans) = rules.into_iter().unzip();
-        self.environment.add_rules(symbol, rules, &(stack::control() as Arc<dyn Limits>))?;
-        self.symbols[symbol.0 as usize].rule_spans = spans;
+    pub fn make_theorem(&mut self, symbol: SymbolId) {
+        self.symbols[symbol.0 as usize].is_theorem = true;
+    }
+
+    /// Takes note that a symbol stands for a `match` on these inputs.
+    pub fn make_match(&mut self, symbol: SymbolId, subjects: Vec<u32>) {
+        self.symbols[symbol.0 as usize].profile.subjects = subjects;
+    }
+
+    pub fn make_projection(&mut self, symbol: SymbolId, sort: SortId, field: Name) {
+        self.sorts[sort.0 as usize].projections.push((field, symbol));
+    }
+
+    /// Takes note of which inputs of a symbol are implicit.
+    pub fn make_implicit(&mut self, symbol: SymbolId, mut implicit: Vec<bool>) {
+        while implicit.pop_if(|last| !*last).is_some() {}
+        if !implicit.is_empty() {
+            let [shown_by_inputs, shown_by_output] = show::inferable(&self.environment, symbol, &implicit);
+            let notation = Notation { implicit, shown_by_inputs, shown_by_output, ..Notation::default() };
+            self.notations.insert(Head::Symbol(symbol), notation);
+        }
+    }
+
+    /// Gives open function symbols their rules, each with its place, and closes all symbols.
+    pub fn add_rules(&mut self, all: Vec<(Checked, Vec<Span>)>) -> Result<(), Error> {
+        let (checked, spans): (Vec<Checked>, Vec<Vec<Span>>) = all.into_iter().unzip();
+        let symbols: Vec<SymbolId> = checked.iter().map(Checked::symbol).collect();
+        self.environment.add_rules(checked)?;
+        symbols.into_iter().zip(spans).for_each(|(symbol, spans)| self.symbols[symbol.0 as usize].rule_spans = spans);
         Ok(())
+    }
+
+    /// Checks rules on the interpreter, and adds them. An error comes with its symbol.
+    pub fn define(
+        &mut self,
+        all: impl IntoIterator<Item = (SymbolId, Vec<(Rule, Span)>)>,
+    ) -> Result<(), (SymbolId, Error)> {
+        let (mut engine, mut checked) = (Interpreter::new(stack::control()), Vec::new());
+        for (symbol, rules) in all {
+            let (rules, spans) = rules.into_iter().unzip();
+            checked.push((self.typing(&mut engine).check_rules(symbol, rules).map_err(|(_, it)| (symbol, it))?, spans));
+        }
+        self.add_rules(checked).map_err(|error| (SymbolId(0), error))
+    }
+
+    /// Adds one rule to each of some closed symbols, and puts them in force.
+    pub fn add_later_rules(&mut self, all: Vec<(Checked, Span)>) -> Result<(), Error> {
+        let (checked, spans): (Vec<Checked>, Vec<Span>) = all.into_iter().unzip();
+        self.environment.add_later_rules(checked)?;
+        self.later_spans.extend(spans);
+        Ok(())
+    }
+
+    /// Chooses the later rules that are in force, by their positions.
+    pub fn enforce(&mut self, is_chosen: impl Fn(usize) -> bool) {
+        self.environment.enforce(is_chosen);
     }
 
     /// Adds an axiom, a definition or a theorem, which the kernel has yet to verify.
@@ -143,16 +231,32 @@ impl Signature {
                 for (symbol, suffix) in self[sort].eliminators.into_iter().flatten().zip(["rec", "ind"]) {
                     self.rename(Head::Symbol(symbol), format!("{name}.{suffix}"));
                 }
+                for (field, symbol) in self[sort].projections.clone() {
+                    self.rename(Head::Symbol(symbol), format!("{name}.{field}"));
+                }
                 self.sorts[sort.0 as usize].profile.name = name;
             }
         }
     }
 
-    pub(crate) fn note_group(&mut self, group: &[SortId], is_basic: bool) {
+    /// The sorts below the group must be noted.
+    pub(crate) fn note_group(&mut self, group: &[SortId]) {
+        let constructors: Vec<SymbolId> = group.iter().flat_map(|&sort| &self[sort].constructors).copied().collect();
+        let is_simple =
+            constructors.iter().all(|&it| self.is_simple(it, &self[it])) && group.iter().all(|&it| self[it].is_simple);
+        constructors.iter().for_each(|symbol| self.symbols[symbol.0 as usize].profile.is_simple = is_simple);
         let shared: Arc<[SortId]> = group.into();
         for sort in group {
             let sort = &mut self.sorts[sort.0 as usize];
-            (sort.group, sort.has_basic_instances) = (Arc::clone(&shared), is_basic);
+            (sort.group, sort.profile.is_simple) = (Arc::clone(&shared), is_simple);
+        }
+    }
+
+    pub(crate) fn note_nesting(&mut self, group: &[SortId], is_basic: bool, nested: Vec<Type>) {
+        let shared: Arc<[Type]> = nested.into();
+        for sort in group {
+            let sort = &mut self.sorts[sort.0 as usize];
+            (sort.has_basic_instances, sort.nested) = (is_basic, Arc::clone(&shared));
         }
     }
 
@@ -182,7 +286,16 @@ impl Signature {
         &self.first_order_part
     }
 
-    /// In source order: the first that matches applies.
+    /// Whether some rule is dependent, or is not made of rule terms.
+    pub fn has_dependent_rules(&self) -> bool {
+        self.has_dependent_rules
+    }
+
+    pub fn is_dependent(&self, symbol: SymbolId) -> bool {
+        self.environment[symbol].is_dependent
+    }
+
+    /// Its own, and then the later rules in force. The first that matches applies.
     pub fn rules(&self, symbol: SymbolId) -> &[Rule] {
         self.environment.rules(symbol)
     }
@@ -192,27 +305,45 @@ impl Signature {
     }
 
     pub fn rule_span(&self, symbol: SymbolId, position: usize) -> Span {
-        self[symbol].rule_spans.get(position).copied().unwrap_or(self[symbol].span)
+        let own = &self[symbol].rule_spans;
+        let later = self.environment.later_rules().iter().zip(&self.later_spans);
+        let mut later = later.filter(|(rule, _)| rule.is_in_force && rule.symbol == symbol).map(|(_, span)| span);
+        own.get(position).or_else(|| later.nth(position - own.len())).copied().unwrap_or(self[symbol].span)
+    }
+
+    pub fn later_span(&self, position: usize) -> Span {
+        self.later_spans[position]
     }
 
     /// A call of `symbol`. Zero, and the successor of a numeral, become numerals.
     pub fn call(&self, symbol: SymbolId, types: Vec<Term>, args: Vec<Term>) -> Term {
         self.environment.call(symbol, types, args)
     }
-}
 
-impl Symbol {
-    fn new(name: String, role: Role, profile: &Profile, span: Span) -> Symbol {
-        let params = texts(&profile.params);
-        let view = |ty: &Term, inputs: usize| types::algebraic(ty, params.len(), inputs).unwrap_or(Type::Dependent);
+    /// The entry for a symbol that the kernel has.
+    fn describe(&self, id: SymbolId, name: String, span: Span) -> Symbol {
+        let (role, profile) = (self.environment[id].role, &self.environment[id].profile);
+        let view = |ty: &Term, inputs: usize| types::outline(&self.environment, ty, profile.params.len(), inputs);
         let inputs = profile.inputs.iter().enumerate().map(|(earlier, (_, ty))| view(ty, earlier)).collect();
-        let profile = SymbolProfile { output: view(&profile.output, profile.inputs.len()), name, role, params, inputs };
-        Symbol { profile, trusted: false, status: None, confluent: false, span, rule_spans: Vec::new() }
+        let (params, output) = (texts(&profile.params), view(&profile.output, profile.inputs.len()));
+        let mut profile = SymbolProfile { name, role, params, inputs, output, is_simple: false, subjects: Vec::new() };
+        profile.is_simple = self.is_simple(id, &profile);
+        let (trusted, is_theorem, status, confluent, rule_spans) = Default::default();
+        Symbol { profile, trusted, is_theorem, status, confluent, span, rule_spans }
+    }
+
+    fn is_simple(&self, id: SymbolId, profile: &SymbolProfile) -> bool {
+        let mut sorts = profile.inputs.iter().chain([&profile.output]).flat_map(types::sorts_in);
+        !self.is_dependent(id) && sorts.all(|sort| self[sort].is_simple)
     }
 }
 
-fn texts(names: &[Name]) -> Vec<String> {
-    names.iter().map(Name::to_string).collect()
+fn texts(params: &[(Name, Term)]) -> Vec<String> {
+    params.iter().map(|(name, _)| name.to_string()).collect()
+}
+
+pub(crate) fn limits() -> Arc<dyn Limits> {
+    stack::control()
 }
 
 macro_rules! table {
@@ -254,5 +385,16 @@ impl Catalog for Signature {
 
     fn notation(&self, head: Head) -> Option<&Notation> {
         self.notations.get(&head)
+    }
+
+    fn cases(&self, symbol: SymbolId) -> Result<Cow<'_, [Forms]>, Stop> {
+        let params = &self.environment[symbol].profile.params;
+        let case = |rule: &Rule| {
+            let left = self.call(symbol, variables(params.len(), rule.variables.len()), rule.left.clone());
+            let context = [&params[..], &rule.variables].concat();
+            Ok(show::to_forms(&context, &Term::app(left, rule.right.clone()), Binders::Named)?.0)
+        };
+        let rules = if self[symbol].subjects.is_empty() { &[] } else { self.rules(symbol) };
+        rules.iter().map(case).collect()
     }
 }

@@ -1,14 +1,29 @@
 //! The extensions that show in terms: `ind`, `rec` at output `Type`, and parameters at types that are not algebraic.
+//! And those that show in the rules of a symbol.
 
+use crate::rule::Rules;
 use crate::{Engine, Interpreter, Signature};
 use cac_kernel::{Kind, Name, Term};
-use cac_runtime::catalog::Role;
+use cac_runtime::catalog::{Role, SymbolId};
 use cac_runtime::control::{Control, Stop};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 /// The steps that may be spent on finding that a type argument reduces to an algebraic type.
 const STEPS: u64 = 100_000;
+
+/// The first extension in the type or the rules of a symbol that is loaded, apart from its recursion.
+pub fn in_symbol(rules: &Rules, symbol: SymbolId) -> Option<String> {
+    let (signature, own) = (rules.signature, rules.of(symbol));
+    let name = &signature[symbol].name;
+    match own.iter().find_map(|rule| rule.foreign) {
+        _ if !signature[symbol].subjects.is_empty() => Some("a `match`".into()),
+        _ if signature.is_dependent(symbol) => Some(format!("the dependent symbol `{name}`")),
+        Some(foreign) => Some(format!("a rule of `{name}` that holds {}", foreign.describe(signature))),
+        None if own.iter().flat_map(|rule| &rule.nodes).any(|node| node.is_miller) => Some("a Miller pattern".into()),
+        None => None,
+    }
+}
 
 /// The first extension that a well-typed term uses. The definitions that it names are not looked into.
 pub fn extension(signature: &Signature, term: &Term, control: &Arc<Control>) -> Result<Option<String>, Stop> {

@@ -12,7 +12,7 @@ use crate::first_order::{Found, Trs};
 use crate::{Symbol, graph};
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
 /// The searches. Nothing rests on them: what they find is confirmed.
@@ -129,35 +129,45 @@ pub fn callees(rules: &Rules, symbol: SymbolId) -> impl Iterator<Item = SymbolId
     rules.of(symbol).iter().flat_map(|rule| rule.results().filter_map(|node| rule.callee(node)))
 }
 
-/// An `else` rule is tried as it stands, and then case by case.
+/// An `else` rule is tried as it stands, and then case by case. The symbols that stand for a `match` leave the group.
 pub fn clause_2(
     rules: &mut Rules,
     members: Vec<SymbolId>,
     accessibility: &mut Accessibility,
     options: Options,
 ) -> Result<Group, Stop> {
-    let group = in_closure(rules, members, accessibility, options)?;
+    let (matches, members) = match members.into_iter().partition(|&it| !rules.signature[it].subjects.is_empty()) {
+        (matches, others) if Vec::is_empty(&others) => (others, matches),
+        both => both,
+    };
+    let group = in_closure(rules, members, &matches, accessibility, options)?;
     let mut failed = group.members.iter().filter(|_| group.closure.is_err());
     match failed.try_fold(false, |changed, &member| Ok::<_, Stop>(rules.expand(member)? | changed))? {
-        true => in_closure(rules, group.members, accessibility, options),
+        true => in_closure(rules, group.members, &matches, accessibility, options),
         false => Ok(group),
     }
 }
 
 fn in_closure(
-    rules: &Rules,
+    rules: &mut Rules,
     members: Vec<SymbolId>,
+    matches: &[SymbolId],
     accessibility: &mut Accessibility,
     Options { strict, prover, control }: Options,
 ) -> Result<Group, Stop> {
     let numbers: FxHashMap<SymbolId, usize> = members.iter().copied().zip(0..).collect();
-    let symbols: Vec<_> = members.iter().map(|&member| &rules.signature[member]).collect();
+    let (mut cases, is_chosen) = (Vec::new(), FxHashSet::from_iter(matches));
+    for &member in members.iter().filter(|_| !matches.is_empty()) {
+        cases.extend(rules.unfold(member, &|symbol| is_chosen.contains(&symbol))?.map(|number| (member, number)));
+    }
+    let (rules, symbols) = (&*rules, Vec::from_iter(members.iter().map(|&member| &rules.signature[member])));
     let mut calls = Vec::new();
     let closure = 'closure: {
         if strict && members.len() > 1 {
             break 'closure Err(Fault::Mutual);
         }
-        for (position, rule) in members.iter().flat_map(|&member| rules.numbered(member)) {
+        let cases = cases.iter().map(|&(member, number)| (number, rules.at(member, number)));
+        for (position, rule) in members.iter().flat_map(|&member| rules.numbered(member)).chain(cases) {
             control.check()?;
             match closure::calls(rule, position, &numbers, accessibility) {
                 Ok(found) => calls.extend(found),

@@ -2,29 +2,42 @@
 
 use crate::Signature;
 use cac_kernel::substitute::shift;
-use cac_kernel::{Kind, Term};
+use cac_kernel::{Environment, Kind, Term};
 use cac_runtime::catalog::{SortId, Type};
 
-/// The view of a term that lies under `params` type parameters and then `binders` other variables, if it has one.
+/// The view of a term that lies under `params` type parameters and then `binders` other variables, if it is algebraic.
+pub fn algebraic(signature: &Signature, ty: &Term, params: usize, binders: usize) -> Option<Type> {
+    let is_algebraic = signature.environment().is_algebraic_type(ty, params as u32, binders as u32);
+    is_algebraic.then(|| outline(signature.environment(), ty, params, binders))
+}
+
+/// The same for any type. It leaves out indices, and has [`Type::Dependent`] for all that is no sort, arrow or parameter.
 ///
 /// It does not recurse, as a type may be very deep.
-pub fn algebraic(ty: &Term, params: usize, binders: usize) -> Option<Type> {
+pub fn outline(environment: &Environment, ty: &Term, params: usize, binders: usize) -> Type {
+    let parts = |ty: &Term| match ty.kind() {
+        Kind::Sort(sort, arguments) => environment[*sort].params.len().min(arguments.len()),
+        Kind::Pi { .. } => 2,
+        _ => 0,
+    };
     let (mut pending, mut order) = (vec![(ty, binders)], Vec::new());
     while let Some((ty, binders)) = pending.pop() {
         order.push((ty, binders));
-        pending.extend(ty.kind().children().map(|(child, inner)| (child, binders + inner as usize)));
+        pending.extend(ty.kind().children().take(parts(ty)).map(|(child, inner)| (child, binders + inner as usize)));
     }
     let mut views = Vec::new();
     for (ty, binders) in order.into_iter().rev() {
         let view = match ty.kind() {
-            Kind::Var(index) => Type::Param(params.checked_sub((index.0 as usize).checked_sub(binders)? + 1)? as u32),
-            Kind::Sort(sort, types) => Type::Sort(*sort, views.split_off(views.len() - types.len())),
-            Kind::Pi { .. } => views.pop().zip(views.pop()).map(|(to, from)| Type::arrow(from, to))?,
-            _ => return None,
+            Kind::Var(index) if (binders..binders + params).contains(&(index.0 as usize)) => {
+                Type::Param((binders + params - 1) as u32 - index.0)
+            }
+            Kind::Sort(sort, _) => Type::Sort(*sort, views.split_off(views.len() - parts(ty))),
+            Kind::Pi { .. } if let Some((to, from)) = views.pop().zip(views.pop()) => Type::arrow(from, to),
+            _ => Type::Dependent,
         };
         views.push(view);
     }
-    views.pop()
+    views.swap_remove(0)
 }
 
 /// An algebraic type as a term, with `params` for its parameters.
@@ -63,6 +76,11 @@ pub fn parts(ty: &Type) -> impl Iterator<Item = &Type> {
 /// The sorts that a type mentions.
 pub fn sorts_in(ty: &Type) -> impl Iterator<Item = SortId> {
     parts(ty).filter_map(|part| if let Type::Sort(sort, _) = part { Some(*sort) } else { None })
+}
+
+/// The sorts that a term mentions.
+pub fn sorts_in_term(term: &Term) -> impl Iterator<Item = SortId> {
+    term.parts().filter_map(|part| if let Kind::Sort(sort, _) = part.kind() { Some(*sort) } else { None })
 }
 
 /// The fields of all the constructors of a sort.

@@ -122,13 +122,14 @@ impl Writer<'_, '_> {
                     if self.lowerer.signature[*symbol].is_constructor()
                         && self.lowerer.constructor(*symbol, self.mode).1 != Rep::Word =>
                 {
-                    self.cell(Head::Symbol(*symbol), args, part)
+                    let fields = self.lowerer.repr.relevant(*symbol, args, self.mode)?;
+                    self.cell(Head::Symbol(*symbol), &fields, part)
                 }
                 (0, _) => self.call(*symbol, types, args),
                 (count, base) => self.term(base, part).and_then(|()| self.emit(Step::Successors(count))),
             },
             Kind::App(..) => {
-                let (head, arguments) = term.spine();
+                let (head, arguments) = self.lowerer.repr.relevant_spine(term, self.mode)?;
                 self.term(head, Manner { inspected: true, ..part })?;
                 arguments.chunks(MAX_ARITY).try_for_each(|chunk| self.apply(chunk))
             }
@@ -138,7 +139,9 @@ impl Writer<'_, '_> {
                 self.abstraction(body, Manner { inspected: true, ..part })?;
                 self.emit(Step::Make(Tag::PI, 2))
             }
-            Kind::Let { value, body, .. } => self.abstraction(body, manner).and_then(|()| self.apply(&[value])),
+            Kind::Let { value, body, .. } => {
+                self.abstraction(body, manner).and_then(|()| self.apply(std::slice::from_ref(value)))
+            }
             Kind::Star | Kind::Box | Kind::Var(_) | Kind::Global(_) => unreachable!("a leaf is written by `term`"),
         }
     }
@@ -190,13 +193,14 @@ impl Writer<'_, '_> {
                 Mode::General => self.term(ty, Manner { inspected: true, ..Manner::default() })?,
             }
         }
+        let args = self.lowerer.repr.relevant(symbol, args, self.mode)?;
         args.iter().try_for_each(|argument| self.term(argument, Manner::default()))?;
-        let id = self.lowerer.instance(symbol, reps, self.mode);
+        let id = self.lowerer.instance(symbol, reps, self.mode)?;
         let entry = entry(self.lowerer, id)?;
         self.emit(Step::Call(entry))
     }
 
-    fn apply(&mut self, arguments: &[&Term]) -> Result<(), Stop> {
+    fn apply(&mut self, arguments: &[Term]) -> Result<(), Stop> {
         arguments.iter().try_for_each(|argument| self.term(argument, Manner::default()))?;
         let id = self.lowerer.unit.derive(Key::Apply(arguments.len()), self.mode);
         let entry = entry(self.lowerer, id)?;

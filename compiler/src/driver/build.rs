@@ -7,7 +7,7 @@ use crate::codegen::{Emitter, fault};
 use crate::object::recorder::Recorder;
 use crate::object::{Module, Target, header, interface};
 use crate::options::{Options, Pass};
-use crate::representation::Tags;
+use crate::representation::{Fields, Tags};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::image::Coded;
 use cac_runtime::program::BytecodeId;
@@ -43,14 +43,15 @@ pub struct Object {
 /// The result depends on the request alone. Call it on a deep stack.
 pub fn build(request: &Request, control: &Arc<Control>) -> Result<Object, Stop> {
     Tags::suffice(request.signature)?;
-    let mut options = request.options;
+    let (mut options, mut kept) = (request.options, Fields::default());
     loop {
-        let compiler = &mut Compiler::new(request.signature, control, options);
+        let compiler = &mut Compiler::new(request.signature, control, options).keeping(&kept);
         let result = compile(compiler, request);
-        if !compiler.should_try_words(&result) {
-            return result;
+        match compiler.missed_fields() {
+            Some(fields) => kept = fields,
+            None if compiler.should_try_words(&result) => options.enable(Pass::Numerals),
+            None => return result,
         }
-        options.enable(Pass::Numerals);
     }
 }
 

@@ -11,7 +11,7 @@ use crate::lower::{Lowerer, Terms};
 use crate::object::Library;
 use crate::object::library::Code;
 use crate::options::{Options, Pass};
-use crate::representation::{Representation, Representations};
+use crate::representation::{Fields, Representation, Representations};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::program::{BytecodeId, Entry, Link, Step};
 use cac_schema::Signature;
@@ -37,6 +37,17 @@ impl Compiler {
     /// A literal that no memory could hold in cells, or a range that no pattern could spell, gets machine numerals after all.
     pub fn should_try_words<T>(&self, result: &Result<T, Stop>) -> bool {
         (self.representations.needs_words || matches!(result, Err(Stop::NoCode(_)))) && !self.unit.runs(Pass::Numerals)
+    }
+
+    /// The fields that a new compiler must keep, if this one has left out some that have turned out to be needed.
+    pub fn missed_fields(&mut self) -> Option<Fields> {
+        let relevance = &mut self.representations.relevance;
+        relevance.is_stale.then(|| std::mem::take(&mut relevance.kept))
+    }
+
+    pub fn keeping(mut self, fields: &Fields) -> Compiler {
+        self.representations.relevance.kept.clone_from(fields);
+        self
     }
 
     pub fn lowerer<'a>(&'a mut self, signature: &'a Signature) -> Lowerer<'a> {

@@ -31,19 +31,19 @@ pub fn explain(
 ) -> Result<Explanation, Stop> {
     let mut compiler = Compiler::new(signature, control, options);
     let lowerer = &mut compiler.lowerer(signature);
-    let tree = Tree::new(signature, Patterns::new(&lowerer.repr, symbol, Mode::General)?)?;
+    let tree = Tree::new(signature, Patterns::new(&lowerer.repr, symbol, signature.rules(symbol), Mode::General)?)?;
     let drawing = Drawing { signature, tree: &tree, symbol };
     let mut explanation = Explanation { tree: drawing.text(), graphviz: drawing.graphviz(), ..Explanation::default() };
     let isa = codegen::isa(cranelift_native::builder().map_err(fault)?)?;
     let module = ObjectModule::new(ObjectBuilder::new(isa, "", default_libcall_names()).map_err(fault)?);
     let mut emitter = Emitter::new(module, Vec::new());
     // Lowering a function finds the encodings that it needs.
-    let unboxed = lowerer.function(symbol, Mode::Unboxed);
+    let unboxed = lowerer.function(symbol, Mode::Unboxed)?;
     lowerer.lower(unboxed)?;
     let is_unboxed = options.runs(Pass::Unbox) && !lowerer.unit.encodings.is_empty();
     let unboxed = is_unboxed.then_some((Mode::Unboxed, "unboxed"));
     for (mode, title) in [(Mode::Speculative, "closed world"), (Mode::General, "general")].into_iter().chain(unboxed) {
-        let instance = Instance { id: lowerer.function(symbol, mode), consuming: false };
+        let instance = Instance { id: lowerer.function(symbol, mode)?, consuming: false };
         emitter.listings = Some(Vec::new());
         emitter.link(lowerer.unit, Linked::Code(instance));
         emitter.define_all(lowerer)?;

@@ -6,7 +6,7 @@ use crate::lower::{self, Lowerer};
 use crate::passes;
 use crate::representation::{Origin, Survey};
 use cac_kernel::{Kind, Term};
-use cac_runtime::catalog::{self, GlobalId, Role, SortId, SymbolId, Type};
+use cac_runtime::catalog::{self, Catalog, GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::image::{Callee, Export, Image, Output, Sort};
 use cac_runtime::program::{BytecodeId, Head, Step};
@@ -34,7 +34,8 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
 
     let (mut exports, mut functions) = (Vec::new(), Vec::new());
     for symbol in symbols() {
-        let general = (!signature[symbol].is_constructor()).then(|| lowerer.function(symbol, Mode::General));
+        let general =
+            (!signature[symbol].is_constructor()).then(|| lowerer.function(symbol, Mode::General)).transpose()?;
         functions.push(general.map(|id| passes::entry(lowerer, id)).transpose()?);
         exports.extend(export_symbol(lowerer, symbol)?);
     }
@@ -42,7 +43,8 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
         exports.extend(export_global(lowerer, global)?);
     }
     let axioms = globals().filter(|&global| signature[global].body.is_none()).map(Head::Axiom);
-    let heads = symbols().map(Head::Symbol).chain(axioms);
+    let sorts = (0..signature.sorts().len() as u32).map(|sort| Head::Sort(SortId(sort)));
+    let heads = symbols().map(Head::Symbol).chain(axioms).chain(sorts);
     let types = heads.filter_map(|head| Some((head, lowerer.type_of(head)?))).collect();
     let notations = (0..signature.sorts().len() as u32).map(|sort| catalog::Head::Sort(SortId(sort)));
     let notations = notations.chain(symbols().map(catalog::Head::Symbol)).chain(globals().map(catalog::Head::Global));
@@ -64,6 +66,8 @@ pub fn start(lowerer: &mut Lowerer, lines: &[Line], is_rec: bool) -> Result<Imag
         outputs,
         default_numeral: show::style(signature).default_numeral,
         is_rec,
+        cases: symbols().map(|symbol| Ok(signature.cases(symbol)?.into_owned())).collect::<Result<_, Stop>>()?,
+        has_eta: signature.environment().has_eta(),
     })
 }
 
@@ -92,9 +96,13 @@ fn export_symbol(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Expor
     let declared = &lowerer.signature[symbol];
     let callee = match declared.role {
         Role::Recursor(_) | Role::Induction(_) => return Ok(None),
+        Role::Constructor(_) if !declared.is_simple => return Ok((lowerer.repr.tag(Head::Symbol(symbol)), None).1),
         Role::Constructor(_) => {
             lowerer.repr.tag(Head::Symbol(symbol));
             Callee::Constructor(symbol)
+        }
+        Role::Function if !declared.is_simple || declared.is_theorem || !declared.subjects.is_empty() => {
+            return Ok(None);
         }
         Role::Function => {
             let call = Term::new(Kind::Call { symbol, types: Box::default(), args: Box::default() });
@@ -128,7 +136,7 @@ fn export_global(lowerer: &mut Lowerer, global: GlobalId) -> Result<Option<Expor
     if signature[global].is_theorem || !lower::is_compilable(&expanded) {
         return Ok(None);
     }
-    let lift = |lowerer: &mut Lowerer, mode| lower::lift(lowerer, &expanded, mode, &|_| (Rep::Any, Rep::Any)).0;
+    let lift = |lowerer: &mut Lowerer, mode| Ok(lower::lift(lowerer, &expanded, mode, &|_| (Rep::Any, Rep::Any)).0);
     let callee = code(lowerer, &head, &output, lift)?;
     Ok(Some(Export { head: catalog::Head::Global(global), params, inputs, output, callee }))
 }
@@ -138,11 +146,11 @@ fn code(
     lowerer: &mut Lowerer,
     head: &Term,
     output: &Type,
-    function: impl Fn(&mut Lowerer, Mode) -> FnId,
+    function: impl Fn(&mut Lowerer, Mode) -> Result<FnId, Stop>,
 ) -> Result<Callee, Stop> {
     let suits = may_be_data(lowerer, output) && lowerer.repr.suits_speculation(head, &mut Survey::default())?;
     let mut entry = |mode| {
-        let id = function(lowerer, mode);
+        let id = function(lowerer, mode)?;
         passes::entry(lowerer, id)
     };
     Ok(Callee::Code {
@@ -167,7 +175,9 @@ fn algebraic(signature: &Signature, ty: &Term, params: u32, arrows: u32, fuel: &
     Some(match ty.kind() {
         Kind::Var(index) => Type::Param(params.checked_sub(index.0.checked_sub(arrows)? + 1)?),
         Kind::Global(global) => read(signature[*global].body.as_ref()?, 0)?,
-        Kind::Sort(sort, inner) => Type::Sort(*sort, inner.iter().map(|ty| read(ty, 0)).collect::<Option<_>>()?),
+        Kind::Sort(sort, inner) if signature[*sort].is_simple => {
+            Type::Sort(*sort, inner.iter().map(|ty| read(ty, 0)).collect::<Option<_>>()?)
+        }
         Kind::Pi { domain, body, .. } => Type::arrow(read(domain, 0)?, read(body, 1)?),
         _ => return None,
     })

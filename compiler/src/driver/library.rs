@@ -63,6 +63,7 @@ impl Draft {
         let constant_base = PieceId::of(FuncOrDataId::Data(emitter.constant_base.expect("a library has a base")));
         let library = Library {
             target: target.triple().into(),
+            has_eta: image.has_eta,
             modules: self.0,
             bytecode: image.bytecode.clone(),
             links: links.iter().copied().map(PieceId::of).collect(),
@@ -81,13 +82,14 @@ fn place(module: &Module, earlier: &[Built]) -> Option<Tag> {
     starts.find(is_free).map(Tag)
 }
 
+/// Speculative code is offered for simple symbols alone: any other may take a value in which fields are left out.
 fn code(lowerer: &mut Lowerer, symbol: SymbolId, mode: Mode) -> Result<Option<Code>, Stop> {
     if lowerer.signature[symbol].role != Role::Function
-        || mode.is_speculative() && !lowerer.unit.runs(Pass::ClosedWorld)
+        || mode.is_speculative() && !(lowerer.unit.runs(Pass::ClosedWorld) && lowerer.signature[symbol].is_simple)
     {
         return Ok(None);
     }
-    let id = lowerer.function(symbol, mode);
+    let id = lowerer.function(symbol, mode)?;
     let convention = passes::convention(lowerer, id)?;
     let (borrowed, open_ended) = (convention.borrowed.clone(), convention.open_ended);
     let transparent =

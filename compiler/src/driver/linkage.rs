@@ -4,6 +4,7 @@ use crate::object::library::{Built, overlap};
 use crate::object::{Library, Module};
 use crate::options::Options;
 use crate::representation::{Representation, Representations};
+use cac_runtime::program::Head;
 use cac_schema::Signature;
 use rustc_hash::FxHashMap;
 use std::fmt;
@@ -72,7 +73,23 @@ impl Linkage {
 
     /// The libraries whose code fits the program.
     pub(super) fn fitting(&self, repr: &Representation) -> Vec<Arc<Library>> {
-        self.libraries.iter().filter(|library| self.misfit(repr, library).is_none()).cloned().collect()
+        let fits = |library: &&Arc<Library>| {
+            self.has_rules_of(repr.signature, library) && self.misfit(repr, library).is_none()
+        };
+        self.libraries.iter().filter(fits).cloned().collect()
+    }
+
+    /// Whether a library's symbols have the very rules that they were compiled with, and compare functions alike. If not,
+    /// they are compiled afresh.
+    fn has_rules_of(&self, signature: &Signature, library: &Library) -> bool {
+        let (environment, modules) = (signature.environment(), || self.bound(library).map(|(_, module)| module));
+        let in_force = environment.later_rules().iter().enumerate().filter(|(_, rule)| rule.is_in_force);
+        let affecting =
+            in_force.filter(|(_, rule)| modules().any(|it| it.position(Head::Symbol(rule.symbol)).is_some()));
+        let positions = Vec::from_iter(affecting.map(|(position, _)| position));
+        library.has_eta == environment.has_eta()
+            && positions.len() == library.modules.iter().map(|built| built.size.later_rules as usize).sum()
+            && positions.iter().all(|position| modules().any(|module| module.later_rules().contains(position)))
     }
 
     /// The modules of a library that the program has.

@@ -6,8 +6,8 @@ use super::program::{Process, Running};
 use crate::bytecode::{self, Goal};
 use crate::lower::Lowerer;
 use crate::options::{Options, Pass};
-use crate::representation::{Origin, Tags};
-use cac_kernel::{Context, Term};
+use crate::representation::{Fields, Origin, Tags};
+use cac_kernel::{Context, Revision, Term};
 use cac_runtime::catalog::SortId;
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::form::{FormId, Forms, Variable};
@@ -28,6 +28,9 @@ pub struct Native {
     control: Arc<Control>,
     options: Options,
     linkage: Linkage,
+    /// The rules that the code is of.
+    revision: Revision,
+    kept: Fields,
     /// How often code was added before the last restart.
     earlier_batches: usize,
     compile_time: Arc<Mutex<Duration>>,
@@ -35,8 +38,8 @@ pub struct Native {
 
 impl Native {
     pub fn new(control: Arc<Control>, options: Options) -> Native {
-        let (linkage, compile_time) = Default::default();
-        Native { process: None, control, options, linkage, earlier_batches: 0, compile_time }
+        let (linkage, revision, kept, compile_time) = Default::default();
+        Native { process: None, control, options, linkage, revision, kept, earlier_batches: 0, compile_time }
     }
 
     /// Uses the code of libraries for the modules that are bound to them.
@@ -94,13 +97,17 @@ impl Native {
 
     fn run<T>(&mut self, signature: &Signature, mut goal: impl FnMut(&Running) -> Result<T, Stop>) -> Result<T, Stop> {
         Tags::suffice(signature)?;
+        let environment = signature.environment();
+        let is_outdated = !environment.extends(std::mem::replace(&mut self.revision, environment.revision()));
         if let Some(Process { jit, compiler, .. }) = &mut self.process
-            && (jit.get_mut().batches >= MOST_BATCHES || !compiler.get_mut().representations.admit(signature))
+            && (is_outdated
+                || jit.get_mut().batches >= MOST_BATCHES
+                || !compiler.get_mut().representations.admit(signature))
         {
             self.restart();
         }
         let process = self.process.get_or_insert_with(|| {
-            let mut compiler = Compiler::new(signature, &self.control, self.options);
+            let mut compiler = Compiler::new(signature, &self.control, self.options).keeping(&self.kept);
             compiler.adopt(signature, &self.linkage);
             Process::new(compiler)
         });
@@ -111,6 +118,11 @@ impl Native {
                 std::mem::take(&mut compiler.unit.time);
         }
         compiler.lowerer(signature).forget_goal();
+        if let Some(kept) = compiler.missed_fields() {
+            self.kept = kept;
+            self.restart();
+            return self.run(signature, goal);
+        }
         if compiler.should_try_words(&result) {
             self.options.enable(Pass::Numerals);
             self.restart();

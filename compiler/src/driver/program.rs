@@ -52,7 +52,10 @@ impl Running<'_> {
             jit.link(&mut compiler.lowerer(self.signature), &libraries)?;
             compiler.unit.time += start.elapsed();
         }
-        Ok(())
+        match compiler.representations.relevance.is_stale {
+            true => Err(Stop::NoCode("a field that was left out is needed".into())),
+            false => Ok(()),
+        }
     }
 }
 
@@ -85,7 +88,7 @@ unsafe impl Program for Running<'_> {
 
     fn function(&self, symbol: SymbolId) -> Result<Entry, Stop> {
         self.compile(|lowerer| {
-            let id = lowerer.function(symbol, Mode::General);
+            let id = lowerer.function(symbol, Mode::General)?;
             passes::entry(lowerer, id)
         })
     }
@@ -98,6 +101,10 @@ unsafe impl Program for Running<'_> {
         self.compile(|lowerer| {
             lowerer.type_of(head).ok_or_else(|| Stop::Fault(format!("{head:?} has no declared type")))
         })
+    }
+
+    fn has_eta(&self) -> bool {
+        self.signature.environment().has_eta()
     }
 
     fn catalog(&self) -> &dyn Catalog {

@@ -81,6 +81,7 @@ fn recognise(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Rc<Polyno
     if !lowerer.unit.runs(Pass::Arithmetic)
         || !(1..=MOST_ARGUMENTS).contains(&declared.inputs.len())
         || !declared.params.is_empty()
+        || !declared.is_simple
         || !declared.inputs.iter().chain([&declared.output]).all(is_numeral)
         || lowerer.signature.rules(symbol).iter().any(|rule| !rule.conditions.is_empty())
     {
@@ -88,8 +89,10 @@ fn recognise(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Rc<Polyno
     }
     stack::guard()?;
     lowerer.terms.polynomials.insert(symbol, None);
-    let mut rules = Vec::new();
-    let Some(sources) = fallback::expand(lowerer.signature, symbol, LARGEST_EXPANSION)? else { return Ok(None) };
+    // Its own rules must cover all numerals, so no later rule applies to those.
+    let (own, mut rules) = (lowerer.signature.environment().own_rules(symbol), Vec::new());
+    let Some(mut sources) = fallback::expand(lowerer.signature, symbol, LARGEST_EXPANSION)? else { return Ok(None) };
+    sources.retain(|(_, position)| *position < own.len());
     for (rule, _) in &sources {
         let Some(left) = rule.left.iter().map(|term| offset(lowerer, term)).collect() else { continue };
         let Some(right) = expression(lowerer, symbol, &rule.right)? else { return Ok(None) };
@@ -97,7 +100,7 @@ fn recognise(lowerer: &mut Lowerer, symbol: SymbolId) -> Result<Option<Rc<Polyno
     }
     let guess = interpolate(&rules, declared.inputs.len()).filter(|guess| rules.iter().all(|rule| rule.holds(guess)));
     let Some(guess) = guess else { return Ok(None) };
-    let tree = Tree::new(lowerer.signature, Patterns::new(&lowerer.repr, symbol, Mode::Speculative)?)?;
+    let tree = Tree::new(lowerer.signature, Patterns::new(&lowerer.repr, symbol, own, Mode::Speculative)?)?;
     let ignored = sources.len() - rules.len();
     let never_match = tree.patterns.lefts.iter().filter(|left| left.needs_stuck).count();
     let found = (!tree.can_stick() && ignored == never_match).then(|| Rc::new(guess));

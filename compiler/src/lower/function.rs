@@ -3,7 +3,7 @@
 use super::closures::derived;
 use super::lowerer::{Lowerer, Lowering};
 use crate::ir::{Axis, FnId, Function, Key, Op, Scale, Source, Unit, Var, Vars, atoms};
-use cac_runtime::catalog::Type;
+use cac_runtime::catalog::{SymbolId, Type};
 use cac_runtime::control::Stop;
 
 impl Source for Lowerer<'_> {
@@ -38,13 +38,21 @@ impl Source for Lowerer<'_> {
     }
 
     fn axes(&mut self, id: FnId) -> Option<Vec<Axis>> {
-        let Key::Symbol(symbol, _) = self.unit[id].key else { return None };
+        let symbol = self.simple_symbol(id)?;
         self.signature[symbol].inputs.iter().map(|input| self.repr.axis(input)).collect()
     }
 
     fn scales(&mut self, id: FnId) -> Option<Vec<Scale>> {
-        let Key::Symbol(symbol, _) = self.unit[id].key else { return None };
+        let symbol = self.simple_symbol(id)?;
         let scale = |input: &Type| if let Type::Sort(sort, _) = input { self.repr.layout(*sort).scale } else { None };
         self.signature[symbol].inputs.iter().map(scale).collect()
+    }
+}
+
+impl Lowerer<'_> {
+    /// Any other may be given `□` for an input.
+    fn simple_symbol(&self, id: FnId) -> Option<SymbolId> {
+        let Key::Symbol(symbol, _) = self.unit[id].key else { return None };
+        self.signature[symbol].is_simple.then_some(symbol)
     }
 }

@@ -4,7 +4,8 @@ use super::polynomial::Polynomial;
 use crate::ir::{Atom, FnId, Key, Mode, Pool, Rep, Unit, Vars};
 use crate::representation::Representation;
 use cac_kernel::Term;
-use cac_runtime::catalog::{Role, SortId, SymbolId};
+use cac_runtime::catalog::{SortId, SymbolId};
+use cac_runtime::control::Stop;
 use cac_runtime::layout::Tag;
 use cac_runtime::program::{BytecodeId, Head, Step};
 use cac_schema::Signature;
@@ -96,9 +97,9 @@ impl Binding {
 
 impl Lowerer<'_> {
     /// The function of a symbol. In speculative code, `reps` tells how the values of each type parameter are held.
-    pub fn instance(&mut self, symbol: SymbolId, reps: Vec<Rep>, mode: Mode) -> FnId {
+    pub fn instance(&mut self, symbol: SymbolId, reps: Vec<Rep>, mode: Mode) -> Result<FnId, Stop> {
         if let Some(id) = self.unit.find(Key::Symbol(symbol, reps.clone()), mode) {
-            return id;
+            return Ok(id);
         }
         if reps.iter().any(|&rep| rep != Rep::Any) {
             let count = self.terms.instances.entry(symbol).or_default();
@@ -109,13 +110,16 @@ impl Lowerer<'_> {
         }
         let declared = &self.signature[symbol];
         let mut params = vec![Rep::Any; if mode == Mode::General { declared.params.len() } else { 0 }];
-        params.extend(declared.inputs.iter().map(|input| self.repr.rep_of_type(input, &reps, mode)));
+        for (position, input) in declared.inputs.iter().enumerate() {
+            let is_relevant = self.repr.is_relevant(symbol, position, mode)?;
+            params.push(if is_relevant { self.repr.rep_of_type(input, &reps, mode) } else { Rep::Word });
+        }
         let result = self.repr.rep_of_type(&declared.output, &reps, mode);
-        self.unit.declare(Key::Symbol(symbol, reps), mode, declared.name.clone(), params, result)
+        Ok(self.unit.declare(Key::Symbol(symbol, reps), mode, declared.name.clone(), params, result))
     }
 
     /// The one function for all the instances of a symbol.
-    pub fn function(&mut self, symbol: SymbolId, mode: Mode) -> FnId {
+    pub fn function(&mut self, symbol: SymbolId, mode: Mode) -> Result<FnId, Stop> {
         let erased = if mode.is_speculative() { self.signature[symbol].params.len() } else { 0 };
         self.instance(symbol, vec![Rep::Any; erased], mode)
     }
@@ -131,13 +135,14 @@ impl Lowerer<'_> {
         id
     }
 
-    /// The constant that holds the type of an axiom or of an `ind`.
+    /// The constant that holds the type of an axiom, or of a sort or a symbol that is not simple.
     pub fn type_of(&mut self, head: Head) -> Option<BytecodeId> {
         let ty = match head {
             Head::Axiom(axiom) => self.signature[axiom].ty.clone(),
-            Head::Symbol(symbol) if let Role::Induction(_) = self.signature[symbol].role => {
+            Head::Symbol(symbol) if !self.signature[symbol].is_simple => {
                 self.signature.environment()[symbol].profile.ty()
             }
+            Head::Sort(sort) if !self.signature[sort].is_simple => self.signature.environment()[sort].kind(),
             _ => return None,
         };
         Some(self.constant(&ty, Mode::General))

@@ -3,6 +3,7 @@
 use super::lowerer::{Binding, Lowering};
 use crate::ir::{Arm, Atom, Block, Case, End, Key, Let, Mode, Op, Rep, Test, Var};
 use crate::matching::{Guard, Node, NodeId, Path, Patterns, Place, STUCK, Shape, Tree};
+use crate::representation::constant_function;
 use cac_runtime::catalog::{Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::{self, Tag};
@@ -13,15 +14,30 @@ use std::collections::BTreeSet;
 
 impl Lowering<'_, '_> {
     pub fn rules(&mut self, symbol: SymbolId, reps: &[Rep], args: &[Atom], result: Rep) -> Result<Block, Stop> {
-        let tree = Tree::new(self.lowerer.signature, Patterns::new(&self.lowerer.repr, symbol, self.mode)?)?;
+        let signature = self.lowerer.signature;
+        let tree =
+            Tree::new(signature, Patterns::new(&self.lowerer.repr, symbol, signature.rules(symbol), self.mode)?)?;
         let (types, arguments) = args.split_at(args.len() - self.lowerer.signature[symbol].inputs.len());
         let erased = reps.iter().map(|&denotes| Binding { value: Atom::UNIT, denotes });
         self.scope = types.iter().copied().map(Binding::of).chain(erased).collect();
+        // A parameter of a higher kind is erased too, but may still be applied.
+        let mut lets = Vec::new();
+        for (position, (_, kind)) in signature.environment()[symbol].profile.params.iter().enumerate().take(reps.len())
+        {
+            let arity =
+                std::iter::successors(Some(kind), |kind| kind.kind().children().nth(1).map(|it| it.0)).count() - 1;
+            if arity > 0 {
+                self.scope[position].value = self.whole(&constant_function(arity), Rep::Pointer, &mut lets)?;
+            }
+        }
         let argument = |(position, &atom): (usize, &Atom)| Some((tree.patterns.find(Path::Argument(position))?, atom));
         let places = arguments.iter().enumerate().filter_map(argument).collect();
         let (joins, needs) = (join_points(&tree), needs(&tree));
         let labels = FxHashMap::default();
-        Walk { lowering: self, tree: &tree, symbol, reps, args, result, joins, needs, places, labels }.node(tree.root)
+        let mut walk = Walk { lowering: self, tree: &tree, symbol, reps, args, result, joins, needs, places, labels };
+        let body = walk.node(tree.root)?;
+        lets.extend(body.lets);
+        Ok(Block::new(lets, body.end))
     }
 
     /// The body of [`Key::IsConstructor`].
@@ -67,9 +83,18 @@ fn join_points(tree: &Tree) -> Vec<Vec<NodeId>> {
 
 /// For each node, the places that must be at hand when it starts.
 fn needs(tree: &Tree) -> Vec<BTreeSet<Place>> {
-    let stored = |place: Place| match tree.patterns.path(place) {
-        Path::Base(whole) | Path::Under(whole, _) => whole,
-        _ => place,
+    let stored = |mut place: Place| {
+        let mut places = Vec::new();
+        while let Path::Abstracted(body, variable) = tree.patterns.path(place) {
+            places.push(variable);
+            place = body;
+        }
+        places.push(if let Path::Base(whole) | Path::Under(whole, _) = tree.patterns.path(place) {
+            whole
+        } else {
+            place
+        });
+        places
     };
     let mut needs: Vec<BTreeSet<Place>> = Vec::new();
     for node in &tree.nodes {
@@ -82,12 +107,12 @@ fn needs(tree: &Tree) -> Vec<BTreeSet<Place>> {
                     Guard::Equal(first, second) | Guard::Avoids(first, second) => [first, second],
                     Guard::Literal(place, _) | Guard::Below(place, ..) => [place; 2],
                 });
-                places.extend(left.variables.iter().flatten().copied().chain(guarded).map(stored));
+                places.extend(left.variables.iter().flatten().copied().chain(guarded).flat_map(stored));
             }
-            Node::Count { place, .. } => drop(places.insert(stored(*place))),
+            Node::Count { place, .. } => places.extend(stored(*place)),
             Node::Switch { place, .. } => {
                 places.retain(|&part| !matches!(tree.patterns.path(part), Path::Part(whole, ..) if whole == *place));
-                places.insert(stored(*place));
+                places.extend(stored(*place));
             }
         }
         needs.push(places);
@@ -132,7 +157,7 @@ impl Walk<'_, '_, '_> {
         let mut block = self.test(node)?;
         for join in joins {
             let (label, passed) = self.labels[&join].clone();
-            let params: Vec<Var> = passed.iter().map(|&place| self.fresh(place)).collect();
+            let params: Vec<Var> = passed.iter().map(|&place| self.fresh(place)).collect::<Result<_, _>>()?;
             let handler =
                 self.with(passed.into_iter().zip(params.iter().map(|&param| param.into())), |walk| walk.node(join))?;
             block = End::join(label, params, handler, block).into();
@@ -214,7 +239,7 @@ impl Walk<'_, '_, '_> {
         let mut found = Vec::new();
         for path in (0..parts).map(|position| Path::Part(place, shape, position)) {
             let part = self.tree.patterns.find(path).expect("a pattern of this shape has each part");
-            fields.push(self.fresh(part));
+            fields.push(self.fresh(part)?);
             found.push((part, fields[fields.len() - 1].into()));
         }
         let test = if fields.is_empty() { Test::Word(tag.atom()) } else { Test::Cell(tag) };
@@ -258,9 +283,7 @@ impl Walk<'_, '_, '_> {
         for place in left.variables.iter().rev() {
             let mut value = place.map_or(Atom::UNIT, |place| self.value(place, &mut lets));
             if left.guards.iter().any(|guard| matches!(guard, Guard::Avoids(under, _) if Some(*under) == *place)) {
-                let model = Op::Constant(self.lowering.lowerer.model_of_normal_forms());
-                let model = self.lowering.vars.bind(&mut lets, Rep::Pointer, model, []);
-                value = self.lowering.vars.bind(&mut lets, Rep::Any, Op::Normalise, [value, model]);
+                value = self.normal_form(value, &mut lets);
             }
             self.lowering.scope.push(Binding::of(value));
         }
@@ -268,7 +291,9 @@ impl Walk<'_, '_, '_> {
         let mut checks: Vec<(Vec<Let>, Op, [Atom; 2], bool)> = Vec::new();
         for guard in &left.guards {
             let (op, operands) = match guard {
-                Guard::Equal(first, second) => (Op::Equal, [*first, *second].map(|place| self.value(place, &mut lets))),
+                Guard::Equal(first, second) => {
+                    (Op::Equal, [*first, *second].map(|place| self.compared(place, &mut lets)))
+                }
                 Guard::Avoids(first, bound) => {
                     (Op::Mentions, [*first, *bound].map(|place| self.value(place, &mut lets)))
                 }
@@ -335,8 +360,34 @@ impl Walk<'_, '_, '_> {
         }
     }
 
+    /// Code takes a word to differ from any cell, but with η a variable may equal a function. So it is put in a cell.
+    fn compared(&mut self, place: Place, lets: &mut Vec<Let>) -> Atom {
+        let value = self.value(place, lets);
+        match self.lowering.mode == Mode::General && self.lowering.lowerer.signature.environment().has_eta() {
+            true => self.lowering.vars.bind(lets, Rep::Pointer, Op::Make(Tag::BINDING), [value]),
+            false => value,
+        }
+    }
+
+    fn normal_form(&mut self, value: Atom, lets: &mut Vec<Let>) -> Atom {
+        let model = Op::Constant(self.lowering.lowerer.model_of_normal_forms());
+        let model = self.lowering.vars.bind(lets, Rep::Pointer, model, []);
+        self.lowering.vars.bind(lets, Rep::Any, Op::Normalise, [value, model])
+    }
+
+    /// For a Miller pattern, each variable is bound to its body in a cell, of which [`Op::Normalise`] makes a function.
+    fn bindings(&mut self, place: Place, lets: &mut Vec<Let>) -> Atom {
+        let Path::Abstracted(body, variable) = self.tree.patterns.path(place) else { return self.value(place, lets) };
+        let parts = [self.places[&variable], self.bindings(body, lets)];
+        self.lowering.vars.bind(lets, Rep::Pointer, Op::Make(Tag::BINDING), parts)
+    }
+
     fn value(&mut self, place: Place, lets: &mut Vec<Let>) -> Atom {
         let (whole, op) = match self.tree.patterns.path(place) {
+            Path::Abstracted(..) => {
+                let bindings = self.bindings(place, lets);
+                return self.normal_form(bindings, lets);
+            }
             Path::Base(whole) => (whole, Op::Base),
             Path::Under(whole, count) => (whole, Op::Predecessor(count)),
             _ => return self.places[&place],
@@ -359,10 +410,15 @@ impl Walk<'_, '_, '_> {
         result
     }
 
-    fn fresh(&mut self, place: Place) -> Var {
+    fn fresh(&mut self, place: Place) -> Result<Var, Stop> {
+        if let Path::Part(_, Shape::Symbol(symbol), field) = self.tree.patterns.path(place)
+            && !self.lowering.lowerer.repr.is_relevant(symbol, field, self.lowering.mode)?
+        {
+            return Ok(self.lowering.vars.fresh(Rep::Word));
+        }
         let ty = if self.lowering.mode.is_speculative() { self.type_at(place) } else { Type::Dependent };
         let rep = self.lowering.lowerer.repr.rep_of_type(&ty, self.reps, self.lowering.mode);
-        self.lowering.vars.fresh(rep)
+        Ok(self.lowering.vars.fresh(rep))
     }
 
     fn type_at(&self, place: Place) -> Type {

@@ -144,10 +144,10 @@ impl Lowering<'_, '_> {
                 }
             },
             Kind::App(..) => {
-                let (head, arguments) = term.spine();
+                let (head, arguments) = self.lowerer.repr.relevant_spine(term, self.mode)?;
                 let mut value = self.term(head, Rep::Any, lets)?;
                 for chunk in arguments.chunks(MAX_ARITY) {
-                    let args = [vec![value], self.terms(chunk.iter().copied(), lets)?].concat();
+                    let args = [vec![value], self.terms(chunk, lets)?].concat();
                     value = self.vars.bind(lets, Rep::Any, Op::Apply, args);
                 }
                 value.var().inspect(|&var| self.vars.refine(var, rep));
@@ -190,7 +190,7 @@ impl Lowering<'_, '_> {
         let mut operands = if passes_types { self.terms(types, lets)? } else { Vec::new() };
         let erased = if self.mode.is_speculative() { types } else { &[] };
         let reps: Vec<Rep> = erased.iter().map(|ty| self.rep_of_values(ty)).collect();
-        for (argument, input) in args.iter().zip(&declared.inputs) {
+        for (argument, input) in self.lowerer.repr.relevant(symbol, args, self.mode)?.iter().zip(&declared.inputs) {
             let rep = self.lowerer.repr.rep_of_type(input, &reps, self.mode);
             operands.push(self.term(argument, rep, lets)?);
         }
@@ -198,7 +198,7 @@ impl Lowering<'_, '_> {
             let (tag, rep) = self.lowerer.constructor(symbol, self.mode);
             return Ok((self.lowerer.flat_array(symbol)?.map_or(Op::Make(tag), Op::Pack), rep, operands));
         }
-        let function = self.lowerer.instance(symbol, reps, self.mode);
+        let function = self.lowerer.instance(symbol, reps, self.mode)?;
         Ok((Op::Call(function), self.lowerer.unit[function].result, operands))
     }
 
@@ -229,6 +229,7 @@ impl Lowering<'_, '_> {
         };
         let is_variable = |term: &Term, wanted: &dyn Fn(usize) -> bool| matches!(term.kind(), Kind::Var(index) if wanted(index.0 as usize));
         let mut plain = !self.lowerer.signature[*symbol].is_constructor()
+            && !(self.mode.is_speculative() && self.lowerer.signature.is_dependent(*symbol))
             && taken.iter().rev().enumerate().all(|(position, term)| is_variable(term, &|index| index == position));
         for term in types.iter().chain(held) {
             plain = plain

@@ -113,6 +113,7 @@ impl Drawing<'_> {
                 format!("{}.{}", self.place(whole), ["variable", "body"][part])
             }
             Path::Part(whole, _, position) => format!("{}.{}", self.place(whole), position + 1),
+            Path::Abstracted(body, variable) => format!("(\\{} => {})", self.place(variable), self.place(body)),
             Path::Base(whole) => format!("{}.base", self.place(whole)),
             Path::Under(whole, count) => format!("{} - {count}", self.place(whole)),
         }

@@ -2,8 +2,8 @@
 
 use crate::ir::Mode;
 use crate::representation::Representation;
-use cac_kernel::pattern::{Case, Count, Test};
-use cac_kernel::{Kind, Term};
+use cac_kernel::pattern::{Case, Count, Miller, Test};
+use cac_kernel::{Kind, Rule, Term};
 use cac_runtime::catalog::{Role, SortId, SymbolId};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::MAX_SMALL;
@@ -98,6 +98,8 @@ pub enum Path {
     Base(Place),
     /// Under this many successors.
     Under(Place, u64),
+    /// The first place as a function of the bound variable at the second, for a Miller pattern.
+    Abstracted(Place, Place),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -110,7 +112,7 @@ impl Shape {
 }
 
 impl Patterns {
-    pub fn new(repr: &Representation, symbol: SymbolId, mode: Mode) -> Result<Patterns, Stop> {
+    pub fn new(repr: &Representation, symbol: SymbolId, rules: &[Rule], mode: Mode) -> Result<Patterns, Stop> {
         let speculative = mode.is_speculative();
         let mut patterns = Patterns {
             lefts: Vec::new(),
@@ -121,7 +123,7 @@ impl Patterns {
             paths: Vec::new(),
             places: FxHashMap::default(),
         };
-        for (position, rule) in repr.signature.rules(symbol).iter().enumerate() {
+        for (position, rule) in rules.iter().enumerate() {
             let too_large = || {
                 let name = &repr.signature[symbol].name;
                 Stop::NoCode(format!("a pattern of `{name}` has more than {LARGEST_LEFT_SIDE} nodes"))
@@ -260,7 +262,11 @@ impl Reader<'_, '_> {
         match term.kind() {
             Kind::Var(index) if let Some(leaves) = self.leaves => self.leaf(path, place, &leaves[index.0 as usize]),
             Kind::Var(index) => {
-                self.variable(place, index.0 as usize);
+                self.variable(place, index.0 as usize, &[]);
+                None
+            }
+            _ if let Some(Miller { head, arguments }) = Miller::of(term) => {
+                self.variable(place, head as usize, &arguments);
                 None
             }
             Kind::Numeral(sort, number) => match u64::try_from(number) {
@@ -325,11 +331,15 @@ impl Reader<'_, '_> {
         self.patterns.add(place, Shape::Never, [])
     }
 
-    fn variable(&mut self, place: Place, index: usize) {
+    fn variable(&mut self, mut place: Place, index: usize, arguments: &[u32]) {
         let Some(index) = index.checked_sub(self.binders.len()) else {
             return self.left.guards.push(Guard::Equal(place, self.binders[self.binders.len() - 1 - index]));
         };
-        self.left.guards.extend(self.binders.iter().map(|&bound| Guard::Avoids(place, bound)));
+        let own = Vec::from_iter(arguments.iter().map(|&index| self.binders[self.binders.len() - 1 - index as usize]));
+        self.left
+            .guards
+            .extend(self.binders.iter().filter(|it| !own.contains(it)).map(|&bound| Guard::Avoids(place, bound)));
+        place = own.into_iter().rfold(place, |body, variable| self.patterns.place(Path::Abstracted(body, variable)));
         self.left.guards.extend(self.left.variables[index].map(|other| Guard::Equal(other, place)));
         if self.depths.get(&index).is_none_or(|&depth| self.binders.len() < depth) {
             self.depths.insert(index, self.binders.len());

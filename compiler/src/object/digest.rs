@@ -23,12 +23,14 @@ impl Module {
 /// Of the rules and definitions of `module`.
 fn digest(signature: &Signature, earlier: &[Module], module: &Module) -> u128 {
     let mut digester = Digester { signature, earlier, module, known: FxHashMap::default() };
-    let mut parts = Vec::new();
+    let (environment, mut parts) = (signature.environment(), Vec::new());
     for head in module.heads() {
         match head {
-            Head::Sort(_) => {}
+            Head::Sort(sort) => parts.extend(environment[sort].indices.iter().map(|(_, ty)| digester.term(ty))),
             Head::Symbol(symbol) => {
-                for rule in signature.rules(symbol) {
+                let types = environment[symbol].profile.types().filter(|_| !signature[symbol].is_simple);
+                parts.extend(types.map(|ty| digester.term(ty)));
+                for rule in environment.own_rules(symbol) {
                     parts.extend(rule.left.iter().chain(rule.results()).map(|term| digester.term(term)));
                 }
             }
@@ -39,6 +41,10 @@ fn digest(signature: &Signature, earlier: &[Module], module: &Module) -> u128 {
             }
         }
         parts.push(0);
+    }
+    for later in &environment.later_rules()[module.later_rules()] {
+        parts.push(digester.symbol(later.symbol));
+        parts.extend(later.rule.left.iter().chain(later.rule.results()).map(|term| digester.term(term)));
     }
     combine(parts)
 }

@@ -37,6 +37,7 @@ pub enum Stored {
 
 pub struct Library {
     pub(crate) target: String,
+    pub(crate) has_eta: bool,
     /// In the order of loading. The last is the file that was built.
     pub(crate) modules: Vec<Built>,
     pub(crate) bytecode: Vec<Arc<[Step]>>,
@@ -68,7 +69,7 @@ pub(crate) struct Code {
     pub transparent: bool,
 }
 
-coded!(struct Library { target, modules, bytecode, links, code });
+coded!(struct Library { target, has_eta, modules, bytecode, links, code });
 coded!(struct Built { name, key, digest, size, first_tag, in_words, symbols });
 coded!(struct Code { borrowing, consuming, borrowed, open_ended, transparent });
 

@@ -28,9 +28,10 @@ pub struct Extent {
     sorts: u32,
     symbols: u32,
     globals: u32,
+    pub(crate) later_rules: u32,
 }
 
-coded!(struct Extent { sorts, symbols, globals });
+coded!(struct Extent { sorts, symbols, globals, later_rules });
 
 impl Module {
     /// What the signature has gained since `start`.
@@ -39,7 +40,9 @@ impl Module {
         let is_declared = |&symbol: &SymbolId| matches!(signature[symbol].role, Role::Constructor(_) | Role::Function);
         let symbols: Vec<SymbolId> = (start.symbols..end.symbols).map(SymbolId).filter(is_declared).collect();
         let (sorts, globals) = (end.sorts - start.sorts, end.globals - start.globals);
-        Module { name, key, digest: 0, size: Extent { sorts, symbols: symbols.len() as u32, globals }, start, symbols }
+        let size =
+            Extent { sorts, symbols: symbols.len() as u32, globals, later_rules: end.later_rules - start.later_rules };
+        Module { name, key, digest: 0, size, start, symbols }
     }
 
     /// The key of a module with these texts and imports. `is_taken` tells the keys that the program has already.
@@ -61,6 +64,11 @@ impl Module {
         (self.start.sorts..self.start.sorts + self.size.sorts).map(SortId)
     }
 
+    /// The positions of the later rules that it declares.
+    pub(crate) fn later_rules(&self) -> std::ops::Range<usize> {
+        self.start.later_rules as usize..(self.start.later_rules + self.size.later_rules) as usize
+    }
+
     /// Whether all its declarations come after `head`.
     pub(super) fn starts_after(&self, head: Head) -> bool {
         match head {
@@ -71,7 +79,7 @@ impl Module {
     }
 
     /// The place of a declaration among the module's own of its kind.
-    pub(super) fn position(&self, head: Head) -> Option<usize> {
+    pub(crate) fn position(&self, head: Head) -> Option<usize> {
         let (id, start, count) = match head {
             Head::Sort(sort) => (sort.0, self.start.sorts, self.size.sorts),
             Head::Symbol(symbol) => return self.symbols.binary_search(&symbol).ok(),
@@ -91,7 +99,8 @@ impl Module {
 impl Extent {
     pub fn of(signature: &Signature) -> Extent {
         let (sorts, symbols, globals) = (signature.sorts(), signature.symbols(), signature.globals());
-        Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32 }
+        let later_rules = signature.environment().later_rules().len() as u32;
+        Extent { sorts: sorts.len() as u32, symbols: symbols.len() as u32, globals: globals.len() as u32, later_rules }
     }
 
     pub(crate) fn tags(self) -> u32 {

@@ -6,12 +6,14 @@
 //! modes hold alike.
 
 use super::values::{Casts, Representation, Traits};
+use crate::ir::Mode;
 use crate::options::Pass;
 use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::{GlobalId, Role, SortId, SymbolId, Type};
 use cac_runtime::control::Stop;
 use cac_runtime::layout::MAX_SMALL;
 use cac_runtime::stack;
+use cac_schema::{Engine, Interpreter};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
@@ -46,7 +48,8 @@ impl Representation<'_> {
         }
         let traits = self.traits(term, survey)?;
         let as_written = self.known.origin == Origin::Checked || self.is_named(term);
-        Ok(!traits.open && (!traits.dependent && as_written || !self.can_cast()))
+        let is_simply_typed = !traits.dependent && as_written && !self.signature.has_dependent_rules();
+        Ok(!traits.open && (is_simply_typed || !self.can_cast()))
     }
 
     /// Whether the term plainly has a type whose values hold no function and no type.
@@ -55,7 +58,15 @@ impl Representation<'_> {
     }
 
     pub fn is_data_type(&mut self, ty: &Term) -> bool {
-        self.sorts_of_term(ty).is_some_and(|sorts| self.are_data(sorts))
+        const STEPS: u64 = 1000;
+        let computed = || {
+            let is_computed = self.signature.has_dependent_rules()
+                && ty.loose() == 0
+                && matches!(self.unfold(ty).kind(), Kind::Call { .. });
+            let mut interpreter = is_computed.then(|| Interpreter::with_budget(stack::control(), STEPS))?;
+            self.sorts_of_term(&interpreter.normalise(self.signature, &[], ty, ty).ok()?)
+        };
+        self.sorts_of_term(ty).or_else(computed).is_some_and(|sorts| self.are_data(sorts))
     }
 
     /// A parameter that `params` lacks may be any type.
@@ -138,10 +149,11 @@ impl Representation<'_> {
         ty
     }
 
-    /// The sort, those that its fields mention, and so on. Absent if a field has an arrow.
+    /// The sort, those that its fields mention, and so on. Absent if a field has an arrow, or the sort is not simple.
     pub(super) fn sorts_held(&mut self, sort: SortId) -> Option<Rc<[SortId]>> {
         let signature = self.signature;
         let find = || {
+            signature[sort].is_simple.then_some(())?;
             let fields =
                 |sort: SortId| signature[sort].constructors.iter().flat_map(|&symbol| &signature[symbol].inputs);
             let (mut pending, mut seen): (Vec<&Type>, _) = (fields(sort).collect(), FxHashSet::from_iter([sort]));
@@ -174,14 +186,28 @@ impl Representation<'_> {
             }
             _ => Traits::default(),
         };
-        for (child, _) in term.kind().children() {
-            let inner = self.traits(child, survey)?;
+        for (position, (child, _)) in term.kind().children().enumerate() {
+            let mut inner = self.traits(child, survey)?;
+            inner.open = inner.open && self.computes(term, position)?;
             traits = Traits { open: traits.open || inner.open, dependent: traits.dependent || inner.dependent };
         }
         if term.size() > 1 && (traits != Traits::default() || term.is_shared()) {
             survey.0.insert(term.address(), traits);
         }
         Ok(traits)
+    }
+
+    /// Whether speculative code may compute a child of a term.
+    fn computes(&mut self, term: &Term, position: usize) -> Result<bool, Stop> {
+        match term.kind() {
+            Kind::Call { symbol, types, .. } if position >= types.len() => {
+                self.is_relevant(*symbol, position - types.len(), Mode::Speculative)
+            }
+            Kind::App(_, argument) if position == 1 => {
+                Ok(self.relevant_spine(term, Mode::Speculative)?.1.last() == Some(argument))
+            }
+            _ => Ok(true),
+        }
     }
 
     fn global_traits(&mut self, global: GlobalId) -> Result<Traits, Stop> {
@@ -198,12 +224,13 @@ impl Representation<'_> {
         Ok(traits)
     }
 
-    /// A cast takes a recursor to compute a type, and rules that are not confluent to compute two.
+    /// A cast takes a recursor or a dependent rule to compute a type, and rules that are not confluent to compute two.
     fn can_cast(&mut self) -> bool {
         let (signature, Casts { symbols_seen, doubtful, has_recursor }) = (self.signature, &mut self.known.casts);
         let new = std::mem::replace(symbols_seen, signature.symbols().len())..signature.symbols().len();
         let is_recursor = |role: Role| matches!(role, Role::Recursor(_) | Role::Induction(_));
-        *has_recursor |= signature.symbols()[new.clone()].iter().any(|symbol| is_recursor(symbol.role));
+        *has_recursor |= signature.has_dependent_rules()
+            || signature.symbols()[new.clone()].iter().any(|symbol| is_recursor(symbol.role));
         doubtful.extend(new.map(|index| SymbolId(index as u32)));
         let harmless = |symbol: &mut SymbolId| {
             let declared = &signature[*symbol];

@@ -126,7 +126,7 @@ impl Representation<'_> {
 
     fn lay_out(&mut self, sort: SortId) -> Layout {
         let (signature, declared) = (self.signature, &self.signature[sort]);
-        if declared.numeral.is_some() || declared.constructors.is_empty() {
+        if declared.numeral.is_some() || declared.constructors.is_empty() || !declared.is_simple {
             return Layout { encoded: Vec::new(), scale: self.in_words(sort).then_some(Scale::NUMERAL) };
         }
         let (constants, others): (Vec<SymbolId>, Vec<SymbolId>) =

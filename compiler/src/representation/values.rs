@@ -1,5 +1,6 @@
 //! How the values of each type are held, and which terms are single words.
 
+use super::relevance::Relevance;
 use super::speculation::Origin;
 use super::tags::Tags;
 use super::unboxing::Unboxing;
@@ -21,6 +22,7 @@ pub struct Representations {
     pub tags: Tags,
     /// A numeral was too large for cells.
     pub needs_words: bool,
+    pub relevance: Relevance,
     /// Of the goal at hand.
     pub(super) origin: Origin,
     pub(super) options: Options,
@@ -50,6 +52,7 @@ pub(super) struct Casts {
     pub symbols_seen: usize,
     /// Those of them that may not be confluent.
     pub doubtful: Vec<SymbolId>,
+    /// Something can compute a type.
     pub has_recursor: bool,
 }
 
@@ -71,7 +74,9 @@ impl Representations {
             while let Some(term) = pending.pop() {
                 match term.kind() {
                     Kind::App(..) => return true,
-                    kind => pending.extend(kind.children().map(|child| child.0)),
+                    Kind::Call { args, .. } => pending.extend(args),
+                    Kind::Lam { body, .. } => pending.push(body),
+                    _ => {}
                 }
             }
             false
@@ -157,7 +162,7 @@ impl<'a> Representation<'a> {
     pub fn word(&mut self, term: &Term, mode: Mode) -> Result<Option<u64>, Stop> {
         let signature = self.signature;
         let body = match term.kind() {
-            Kind::Star | Kind::Box | Kind::Sort(..) | Kind::Pi { .. } if mode.is_speculative() => {
+            Kind::Star | Kind::Sort(..) | Kind::Pi { .. } if mode.is_speculative() => {
                 return Ok(Some(Tag::UNIT.atom()));
             }
             Kind::Star => return Ok(Some(Tag::STAR.atom())),

@@ -1,9 +1,10 @@
 //! Declarations, and recovery from errors in them.
 
+use super::keyword::Context;
 use super::{ERROR_LIMIT, Parsed, Parser};
 use crate::lexer::{Kind, Opener};
 use crate::syntax::{
-    Associativity, Constructor, Declaration, Fixity, Function, Global, Import, Infix, Name, Rule, Sort,
+    Associativity, Constructor, Declaration, ExprId, Fixity, Function, Global, Import, Infix, Name, Rule, Rules, Sort,
 };
 use crate::{Code, Span};
 use unicode_normalization::UnicodeNormalization;
@@ -17,6 +18,7 @@ impl Parser<'_> {
                 self.error(Code::Syntax, self.span(self.token), "too many syntax errors: the rest is not read");
                 return self.file.declarations.clear();
             }
+            self.context = Context::default();
             let start = (self.lexer.clone(), self.token);
             if self.declaration().is_err() {
                 (self.lexer, self.token) = start;
@@ -32,7 +34,7 @@ impl Parser<'_> {
         if opener == Kind::Opener(Opener::Trusted) && self.at_word("fun") {
             self.advance();
         }
-        let mut declares = !matches!(opener, Kind::Opener(Opener::Eval | Opener::Check | Opener::Assert));
+        let mut declares = !matches!(opener, Kind::Opener(Opener::Eval | Opener::Check | Opener::Assert) | Kind::Name);
         while !self.at_boundary() {
             if std::mem::take(&mut declares) && self.at(Kind::Name) {
                 names.push(self.word());
@@ -45,6 +47,12 @@ impl Parser<'_> {
     }
 
     fn declaration(&mut self) -> Parsed<()> {
+        if self.at_rule() {
+            let keyword = self.word();
+            let rules = self.rules(keyword, true);
+            self.file.declarations.push(Declaration::Rules(Box::new(rules)));
+            return Ok(());
+        }
         let Kind::Opener(opener) = self.token.kind else { return Err(self.expected("a declaration")) };
         let keyword = self.advance();
         let declaration = match opener {
@@ -77,6 +85,7 @@ impl Parser<'_> {
     }
 
     fn finish(&mut self) -> Parsed<()> {
+        self.context = Context::default();
         if self.at_boundary() { Ok(()) } else { Err(self.expected("the end of the declaration")) }
     }
 
@@ -96,7 +105,7 @@ impl Parser<'_> {
     fn sort(&mut self) -> Parsed<Declaration> {
         let name = self.new_name("the name of a sort")?;
         let params = self.type_parameters()?;
-        let mut constructors = Vec::new();
+        let (kind, mut constructors) = (self.stated_type()?, Vec::new());
         if self.eat(Kind::Define) {
             self.eat(Kind::Bar);
             constructors.push(self.constructor()?);
@@ -104,44 +113,52 @@ impl Parser<'_> {
                 constructors.push(self.constructor()?);
             }
         }
-        Ok(Declaration::Sort(Box::new(Sort { name, params, constructors })))
+        Ok(Declaration::Sort(Box::new(Sort { name, params, kind, constructors })))
     }
 
     fn constructor(&mut self) -> Parsed<Constructor> {
-        if self.at(Kind::Numeral) {
-            return Ok(Constructor { name: self.word(), fields: Vec::new() });
-        }
-        let name = self.new_name("the name of a constructor")?;
-        let fields = if self.at(Kind::Open) { self.bracketed(Self::term)? } else { Vec::new() };
-        Ok(Constructor { name, fields })
+        let (outer, is_numeral) = (self.context, self.at(Kind::Numeral));
+        let name = if is_numeral { self.word() } else { self.new_name("the name of a constructor")? };
+        let fields = if is_numeral { self.binders_from(self.open_binders.len()) } else { self.inputs()? };
+        let output = self.stated_type()?;
+        self.context = outer;
+        Ok(Constructor { name, fields, output })
     }
 
-    fn type_parameters(&mut self) -> Parsed<Vec<Name>> {
-        match self.token.kind {
-            Kind::OpenBracket => self.bracketed(|parser| parser.new_name("the name of a type parameter")),
-            _ => Ok(Vec::new()),
-        }
+    fn stated_type(&mut self) -> Parsed<Option<ExprId>> {
+        self.eat(Kind::Colon).then(|| self.term()).transpose()
     }
 
     fn function(&mut self, trusted: bool) -> Parsed<Declaration> {
         let name = self.new_name("the name of a function")?;
-        let params = self.type_parameters()?;
-        let inputs = if self.at(Kind::Open) { self.bracketed(Self::term)? } else { Vec::new() };
+        let (params, outer) = (self.type_parameters()?, self.context);
+        let inputs = self.inputs()?;
         self.expect(Kind::Colon, "`:` and the output type")?;
         let output = self.term()?;
-        let status = if self.eat(Kind::Status) { Some(self.status()?) } else { None };
-        let (mut rules, mut broken) = (Vec::new(), false);
-        while self.eat(Kind::Bar) {
-            if let Ok(rule) = self.rule(name) {
-                rules.push(rule);
+        self.context = outer;
+        let (status, rules) = (self.status()?, self.rules(name, false));
+        let function = Function { name, params, inputs, output, is_theorem: false, trusted, status, rules };
+        Ok(Declaration::Function(Box::new(function)))
+    }
+
+    /// With `is_due`, there is one at least, whose `|` is optional.
+    fn rules(&mut self, function: Name, mut is_due: bool) -> Rules {
+        let (mut rules, outer) = (Rules::default(), self.context);
+        while self.eat(Kind::Bar) | std::mem::take(&mut is_due) {
+            let rule = self.rule(function);
+            self.context = outer;
+            if let Ok(rule) = rule {
+                rules.all.push(rule);
                 continue;
             }
-            broken = true;
-            while !(self.at_boundary() || self.at(Kind::Bar) && self.diagnostics.len() < ERROR_LIMIT) {
+            rules.broken = true;
+            // The cases of a `match` look like rules, so after one the rest of the declaration is passed over.
+            let is_plain = !self.file.keywords.contains(&"match");
+            while !(self.at_boundary() || is_plain && self.at(Kind::Bar) && self.diagnostics.len() < ERROR_LIMIT) {
                 self.advance();
             }
         }
-        Ok(Declaration::Function(Box::new(Function { name, params, inputs, output, trusted, status, rules, broken })))
+        rules
     }
 
     fn rule(&mut self, function: Name) -> Parsed<Rule> {
@@ -152,7 +169,7 @@ impl Parser<'_> {
         if fallback {
             self.advance();
         }
-        let left = if fallback && self.at(Kind::FatArrow) { None } else { Some(self.term()?) };
+        let left = if fallback && self.at(Kind::FatArrow) { None } else { Some(self.pattern()?) };
         self.expect(Kind::FatArrow, "`=>`")?;
         let right = self.term()?;
         if !self.at(Kind::Bar) && !self.at_boundary() {
@@ -161,12 +178,14 @@ impl Parser<'_> {
         Ok(Rule { fallback, left, right, span: Span { end: self.end, ..first } })
     }
 
-    /// `lex(1, mul(2, 3))`. A lone `mul(…)` is short for `lex(mul(…))`.
-    fn status(&mut self) -> Parsed<Vec<Vec<(usize, Span)>>> {
-        if self.at_word("lex") {
-            self.keyword_list(Self::status_entry)
+    /// `status lex(1, mul(2, 3))`, if that follows. A lone `mul(…)` is short for `lex(mul(…))`.
+    fn status(&mut self) -> Parsed<Option<Vec<Vec<(usize, Span)>>>> {
+        if !self.eat(Kind::Status) {
+            Ok(None)
+        } else if self.at_word("lex") {
+            self.keyword_list(Self::status_entry).map(Some)
         } else if self.at_word("mul") {
-            Ok(vec![self.status_entry()?])
+            Ok(Some(vec![self.status_entry()?]))
         } else {
             Err(self.expected("`lex` or `mul`"))
         }
@@ -193,6 +212,14 @@ impl Parser<'_> {
         if opener != Opener::Def || !self.at(Kind::Define) {
             self.expect(Kind::Colon, "`:` and a type")?;
             ty = Some(self.term()?);
+        }
+        let has_clauses = self.at(Kind::Bar) || self.at(Kind::Status) || self.at_boundary();
+        if let Some(output) = ty.filter(|_| opener == Opener::Theorem && has_clauses) {
+            self.context = Context::default();
+            let (inputs, params) = (params, self.binders_from(self.open_binders.len()));
+            let (status, rules) = (self.status()?, self.rules(name, false));
+            let theorem = Function { name, params, inputs, output, is_theorem: true, trusted: false, status, rules };
+            return Ok(Declaration::Function(Box::new(theorem)));
         }
         let mut body = None;
         if opener != Opener::Axiom {

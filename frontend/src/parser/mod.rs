@@ -1,11 +1,16 @@
 //! A recursive-descent parser for `.cac`. After an error it resumes at the next rule or declaration.
 
+mod cases;
 mod declaration;
+mod keyword;
+mod literal;
+mod profile;
 mod term;
 
 use crate::lexer::{Kind, Lexer, Token};
 use crate::syntax::{Binder, Declaration, Expr, ExprId, Exprs, File, Name, Word};
 use crate::{Code, Diagnostic, FileId, Span, characters};
+use keyword::{Context, Lookahead};
 use std::borrow::Cow;
 use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
@@ -15,14 +20,17 @@ pub const NESTING_LIMIT: u32 = 1_000_000;
 /// Reading a file stops at this many syntax errors.
 const ERROR_LIMIT: usize = 100;
 
+/// Tells the names that are in scope from outside the text. Such a name wins over a keyword like `match`.
+pub type IsName<'a> = &'a dyn Fn(&str) -> bool;
+
 /// Reads a file. Call it on a deep stack (`cac_runtime::stack`).
-pub fn parse(id: FileId, text: &str) -> (File, Vec<Diagnostic>) {
-    Parser::run(id, text, true, Parser::declarations)
+pub fn parse(id: FileId, text: &str, is_name: IsName) -> (File, Vec<Diagnostic>) {
+    Parser::run(id, text, is_name, true, Parser::declarations)
 }
 
 /// Reads one term, as a file whose only declaration evaluates it.
-pub fn parse_term(id: FileId, text: &str) -> (File, Vec<Diagnostic>) {
-    Parser::run(id, text, false, |parser| {
+pub fn parse_term(id: FileId, text: &str, is_name: IsName) -> (File, Vec<Diagnostic>) {
+    Parser::run(id, text, is_name, false, |parser| {
         if let Ok(term) = parser.term()
             && parser.expect(Kind::End, "the end of the term").is_ok()
         {
@@ -32,8 +40,10 @@ pub fn parse_term(id: FileId, text: &str) -> (File, Vec<Diagnostic>) {
 }
 
 /// Whether `text` starts as a term does, and not as a file does.
-pub fn is_term(text: &str) -> bool {
-    !matches!(Lexer::new(text, true).next().kind, Kind::Opener(_) | Kind::End | Kind::UnclosedComment)
+pub fn is_term(text: &str, is_name: IsName) -> bool {
+    let first = Lexer::new(text, true).next();
+    let is_rule = first.may_open && &text[first.start as usize..first.end as usize] == "rule" && !is_name("rule");
+    !is_rule && !matches!(first.kind, Kind::Opener(_) | Kind::End | Kind::UnclosedComment)
 }
 
 /// The error is already among the diagnostics.
@@ -48,6 +58,9 @@ struct Parser<'a> {
     /// The end of the token before `token`.
     end: u32,
     depth: u32,
+    is_name: IsName<'a>,
+    context: Context,
+    lookahead: Lookahead,
     file: File,
     words: HashMap<Cow<'a, str>, Word>,
     /// The elements of the lists that are being read.
@@ -57,7 +70,13 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn run(id: FileId, text: &'a str, declarations: bool, read: impl FnOnce(&mut Self)) -> (File, Vec<Diagnostic>) {
+    fn run(
+        id: FileId,
+        text: &'a str,
+        is_name: IsName<'a>,
+        declarations: bool,
+        read: impl FnOnce(&mut Self),
+    ) -> (File, Vec<Diagnostic>) {
         let file = File { id, ..File::default() };
         if i32::try_from(text.len()).is_err() {
             let span = Span { file: id, start: 0, end: 0 };
@@ -70,6 +89,9 @@ impl<'a> Parser<'a> {
             lexer,
             end: 0,
             depth: 0,
+            is_name,
+            context: Context::default(),
+            lookahead: Lookahead::default(),
             file,
             words: HashMap::new(),
             open_terms: Vec::new(),
@@ -93,8 +115,8 @@ impl<'a> Parser<'a> {
         self.at(Kind::Name) && self.spelling(self.token) == word
     }
 
-    fn at_boundary(&self) -> bool {
-        matches!(self.token.kind, Kind::Opener(_) | Kind::End)
+    fn at_boundary(&mut self) -> bool {
+        matches!(self.token.kind, Kind::Opener(_) | Kind::End) || self.at_rule()
     }
 
     fn eat(&mut self, kind: Kind) -> bool {
@@ -148,12 +170,15 @@ impl<'a> Parser<'a> {
             text = &text[text.find(|digit| digit != '0').unwrap_or(text.len() - 1)..];
         }
         let text = if text.is_ascii() { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) };
+        Name { word: self.intern(text), span: self.span(token) }
+    }
+
+    fn intern(&mut self, text: Cow<'a, str>) -> Word {
         let words = &mut self.file.words;
-        let word = *self.words.entry(text).or_insert_with_key(|text| {
+        *self.words.entry(text).or_insert_with_key(|text| {
             words.push(text.as_ref().into());
             Word(words.len() as u32 - 1)
-        });
-        Name { word, span: self.span(token) }
+        })
     }
 
     /// A name that is being declared, so has no qualifier.
@@ -167,7 +192,11 @@ impl<'a> Parser<'a> {
 
     /// Adds a term that ends at the last token read.
     fn add(&mut self, start: u32, term: Expr) -> ExprId {
-        self.file.terms.push((term, start, self.end));
+        self.add_between(start, self.end, term)
+    }
+
+    fn add_between(&mut self, start: u32, end: u32, term: Expr) -> ExprId {
+        self.file.terms.push((term, start, end));
         ExprId(self.file.terms.len() as u32 - 1)
     }
 
@@ -223,7 +252,7 @@ impl<'a> Parser<'a> {
         self.file.has_errors = true;
         self.open_terms.clear();
         self.open_binders.clear();
-        self.depth = 0;
+        (self.depth, self.context) = (0, Context::default());
         Reported
     }
 }

@@ -1,5 +1,6 @@
 //! Terms. From loosest to tightest: binders, `->`, infix operators, application, `f(…)` and `f[…]`.
 
+use super::keyword::{Keyword, Keywords};
 use super::{NESTING_LIMIT, Parsed, Parser, Reported};
 use crate::Code;
 use crate::lexer::Kind;
@@ -67,6 +68,22 @@ impl Parser<'_> {
                     }
                     self.group(token.start, round, inner)?
                 }
+                Kind::OpenBrace if last.is_some() => {
+                    self.elements()?;
+                    for position in inner..self.open_terms.len() {
+                        self.open_terms[position] = self.add(token.start, Expr::Implicit(self.open_terms[position]));
+                    }
+                    // `f{a}(b)` and `f{a, b}` are as tight as `f(b)`, but `g f{a}` is `g f {a}`.
+                    let is_call = self.at(Kind::Open) && !self.token.spaced;
+                    match last {
+                        Some((start, head)) if self.open_terms.len() != inner + 1 || attached.is_some() && is_call => {
+                            let list = self.list_from(inner);
+                            last = Some((start, self.add(start, Expr::Apply(head, list))));
+                            continue;
+                        }
+                        _ => self.open_terms.remove(inner),
+                    }
+                }
                 _ => match self.atom(last.is_some())? {
                     Some(atom) => atom,
                     None => break,
@@ -86,6 +103,7 @@ impl Parser<'_> {
     fn elements(&mut self) -> Parsed<usize> {
         let (open, first) = (self.advance(), self.open_terms.len());
         let mut more = !self.at(Kind::Close) && !self.at(Kind::CloseBracket);
+        let ends = std::mem::take(&mut self.context.ends);
         while more {
             let start = self.token.start;
             let mut term = self.term()?;
@@ -97,6 +115,7 @@ impl Parser<'_> {
             more = self.eat(Kind::Comma);
         }
         self.close(open)?;
+        self.context.ends = ends;
         Ok(self.open_terms.len() - first)
     }
 
@@ -116,9 +135,24 @@ impl Parser<'_> {
 
     #[inline(never)]
     fn atom(&mut self, is_argument: bool) -> Parsed<Option<ExprId>> {
-        let token = self.token;
+        let (token, bound) = (self.token, self.context.bound);
         let term = match token.kind {
-            Kind::Name => Expr::Name(self.word().word),
+            Kind::Name => match self.keyword(token) {
+                None if self.at_conditional() => self.conditional()?,
+                None => Expr::Name(self.word().word),
+                Some(keyword) if self.context.is_pattern => {
+                    self.context.bound = bound.with(keyword);
+                    Expr::Name(self.word().word)
+                }
+                Some(keyword) if self.context.ends.has(keyword) && (is_argument || self.is_free(keyword)) => {
+                    return Ok(None);
+                }
+                Some(Keyword::Rule) if self.at_rule() => return Ok(None),
+                Some(Keyword::Match) if self.is_free(Keyword::Match) => self.match_with()?,
+                Some(_) => Expr::Name(self.word().word),
+            },
+            Kind::Hexadecimal => self.hexadecimal()?,
+            Kind::Quoted => self.quoted()?,
             Kind::Numeral => Expr::Numeral(self.word().word),
             Kind::Hole => Expr::Hole(self.word().word),
             Kind::Type | Kind::Wildcard => match self.advance().kind {
@@ -132,23 +166,29 @@ impl Parser<'_> {
                 }
                 Expr::Explicit(self.word().word)
             }
-            Kind::OpenBrace if is_argument => {
-                self.advance();
-                let argument = self.term()?;
-                self.close(token)?;
-                Expr::Implicit(argument)
-            }
             Kind::Lambda => Expr::Lambda(self.bound(Kind::FatArrow, "`=>`")?, self.term()?),
             Kind::Forall => Expr::Forall(self.bound(Kind::Comma, "`,`")?, self.term()?),
             Kind::Let => self.let_in()?,
             _ => return Ok(None),
         };
+        self.leave(bound);
         Ok(Some(self.add(token.start, term)))
+    }
+
+    /// Ends the scope of the names that were bound since. Those of a pattern stay.
+    fn leave(&mut self, bound: Keywords) {
+        if !self.context.is_pattern {
+            self.context.bound = bound;
+        }
     }
 
     fn let_in(&mut self) -> Parsed<Expr> {
         self.advance();
-        let first = self.open_binders.len();
+        let (first, after) = (self.open_binders.len(), self.lexer.clone().next().kind);
+        let is_compound = matches!(after, Kind::Open | Kind::OpenBrace | Kind::OpenBracket | Kind::Operator);
+        if self.at(Kind::Open) || self.at(Kind::OpenBracket) || is_compound {
+            return self.let_pattern();
+        }
         self.group_of_binders(false, 1)?;
         let binder = self.binders_from(first);
         self.expect(Kind::Define, "`:=`")?;
@@ -176,7 +216,7 @@ impl Parser<'_> {
                 Kind::Name | Kind::Wildcard if parameters => self.binder(false)?,
                 Kind::Name | Kind::Wildcard => self.group_of_binders(false, usize::MAX)?,
                 Kind::OpenBrace if !parameters => {
-                    let message = "only a parameter of an axiom, a definition or a theorem can be implicit";
+                    let message = "only a parameter of a declaration can be implicit";
                     return Err(self.error(Code::Syntax, self.span(self.token), message));
                 }
                 Kind::Open | Kind::OpenBrace => {
@@ -190,7 +230,7 @@ impl Parser<'_> {
     }
 
     /// From one to `most` names, and perhaps their type.
-    fn group_of_binders(&mut self, implicit: bool, most: usize) -> Parsed<()> {
+    pub(super) fn group_of_binders(&mut self, implicit: bool, most: usize) -> Parsed<()> {
         let first = self.open_binders.len();
         self.binder(implicit)?;
         while self.open_binders.len() - first < most && (self.at(Kind::Name) || self.at(Kind::Wildcard)) {
@@ -203,13 +243,14 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn binder(&mut self, implicit: bool) -> Parsed<()> {
+    pub(super) fn binder(&mut self, implicit: bool) -> Parsed<()> {
+        self.context.bound = self.keyword(self.token).into_iter().fold(self.context.bound, Keywords::with);
         let name = if self.at(Kind::Wildcard) { self.word() } else { self.new_name("a variable to bind")? };
         self.open_binders.push(Binder { name, ty: None, implicit });
         Ok(())
     }
 
-    fn binders_from(&mut self, first: usize) -> Binders {
+    pub(super) fn binders_from(&mut self, first: usize) -> Binders {
         let start = self.file.binders.len() as u32;
         self.file.binders.extend(self.open_binders.drain(first..));
         Binders(start, self.file.binders.len() as u32)

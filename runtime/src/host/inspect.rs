@@ -131,7 +131,9 @@ impl Context {
         }
         Ok(match symbol(value).map(|symbol| (symbol, self.program.symbol_profile(symbol).role)) {
             Some((symbol, Role::Constructor(own))) if Some(own) == sort => Shape::Constructor(symbol),
-            Some((symbol, Role::Function | Role::Recursor(_))) => Shape::Stuck(symbol),
+            Some((symbol, Role::Function | Role::Recursor(_))) if self.program.symbol_profile(symbol).is_simple => {
+                Shape::Stuck(symbol)
+            }
             _ if value.is_closure() => Shape::Function,
             _ => self.variable_names.borrow().get(&value).map_or(Shape::Other, |own| Shape::Variable(own.0.clone())),
         })
@@ -152,7 +154,9 @@ impl Evaluator<'_> {
 
     fn read_type(self, value: Value) -> Result<Option<Type>, Abort> {
         stack::poll()?;
-        if let Some(Head::Sort(sort)) = value.tag().and_then(|tag| self.program.head(tag)) {
+        if let Some(Head::Sort(sort)) = value.tag().and_then(|tag| self.program.head(tag))
+            && self.program.sort_profile(sort).is_simple
+        {
             let inner = self.read_types(&value.fields()[..self.program.sort_profile(sort).params.len()])?;
             return Ok(inner.map(|inner| Type::Sort(sort, inner)));
         }

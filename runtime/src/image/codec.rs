@@ -156,6 +156,16 @@ impl<T: Coded> Coded for Arc<[T]> {
     }
 }
 
+impl<T: Coded> Coded for Box<[T]> {
+    fn encode(&self, out: &mut Vec<u8>) {
+        encode_list(self, out);
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Box<[T]>> {
+        Vec::decode(input).map(Box::from)
+    }
+}
+
 impl<T: Coded> Coded for Box<T> {
     fn encode(&self, out: &mut Vec<u8>) {
         T::encode(self, out);

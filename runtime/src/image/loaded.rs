@@ -3,10 +3,12 @@
 use super::{Coded, Export, Image, ROOT_WORDS};
 use crate::catalog::{self, Catalog, GlobalId, GlobalProfile, Notation, SortId, SortProfile, SymbolId, SymbolProfile};
 use crate::control::Stop;
+use crate::form::Forms;
 use crate::layout::Tag;
 use crate::print::{Spelling, Style};
 use crate::program::{BytecodeId, Entry, Head, Link, Program, Step};
 use crate::value::WordMap;
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
@@ -114,6 +116,10 @@ unsafe impl Program for Loaded {
         self.types.get(&head).copied().ok_or_else(|| Stop::Fault(format!("{head:?} has no declared type")))
     }
 
+    fn has_eta(&self) -> bool {
+        self.image.has_eta
+    }
+
     fn catalog(&self) -> &dyn Catalog {
         self
     }
@@ -134,5 +140,9 @@ impl Catalog for Loaded {
 
     fn notation(&self, head: catalog::Head) -> Option<&Notation> {
         self.notations.get(&head)
+    }
+
+    fn cases(&self, symbol: SymbolId) -> Result<Cow<'_, [Forms]>, Stop> {
+        Ok(Cow::Borrowed(&self.image.cases[symbol.0 as usize]))
     }
 }

@@ -18,6 +18,7 @@ use crate::catalog::{
     SymbolProfile, Type,
 };
 use crate::coded;
+use crate::form::Forms;
 use crate::layout::Tag;
 use crate::program::{BytecodeId, Entry, Head, Link, Step};
 pub use codec::Coded;
@@ -46,7 +47,7 @@ pub struct Image {
     pub notations: Vec<(catalog::Head, Notation)>,
     /// Every sort and every constructor has a tag.
     pub tags: Vec<(Head, Tag)>,
-    /// The constants that are the types of axioms and of each `ind`.
+    /// The constants that are the types of axioms, and of the sorts and symbols that are not simple.
     pub types: Vec<(Head, BytecodeId)>,
     pub bytecode: Vec<Arc<[Step]>>,
     pub applier: Entry,
@@ -63,6 +64,9 @@ pub struct Image {
     pub default_numeral: Option<SortId>,
     /// The source is a REC specification, and terms are in its spelling.
     pub is_rec: bool,
+    /// For each symbol, [`catalog::Catalog::cases`].
+    pub cases: Vec<Vec<Forms>>,
+    pub has_eta: bool,
 }
 
 pub struct Sort {
@@ -102,7 +106,7 @@ pub enum Output {
 
 coded!(struct Image {
     sorts, symbols, globals, notations, tags, types, bytecode, applier, functions, runner, host, exports, outputs,
-    default_numeral, is_rec
+    default_numeral, is_rec, cases, has_eta
 });
 coded!(struct Sort { profile, in_words, is_data });
 coded!(struct Export { head, params, inputs, output, callee });
@@ -112,11 +116,11 @@ coded!(enum Output { 0 Text(text), 1 Eval { term, ty }, 2 Rec { term, sort } });
 coded!(struct SortId { 0 });
 coded!(struct SymbolId { 0 });
 coded!(struct GlobalId { 0 });
-coded!(struct SortProfile { name, params, constructors, numeral });
+coded!(struct SortProfile { name, params, indices, constructors, numeral, is_simple });
 coded!(struct Numeral { zero, successor, decimal });
-coded!(struct SymbolProfile { name, role, params, inputs, output });
+coded!(struct SymbolProfile { name, role, params, inputs, output, is_simple, subjects });
 coded!(struct GlobalProfile { name });
-coded!(struct Notation { infix, implicit, is_axiom });
+coded!(struct Notation { infix, implicit, shown_by_inputs, shown_by_output, is_axiom });
 coded!(struct Fixity { precedence, associativity });
 coded!(enum Associativity { 0 Left, 1 Right, 2 None });
 coded!(enum Type { 0 Param(position), 1 Sort(sort, inner), 2 Arrow(from, to), 3 Dependent });

@@ -7,6 +7,8 @@ use crate::control::Stop;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Natural(Vec<u64>);
 
+crate::coded!(struct Natural { 0 });
+
 impl Natural {
     pub fn from_limbs(mut limbs: Vec<u64>) -> Natural {
         limbs.truncate(limbs::trimmed(&limbs).len());

@@ -34,6 +34,7 @@ impl<'a> Inference<'a> {
         for id in 0..root.map_or(0, |root| root.0 + 1) {
             let evident = match &forms[FormId(id)] {
                 form if inference.stated_sort(form, Expected::Unknown).is_some() => false,
+                Form::Call(symbol, _) if !catalog.symbol_profile(*symbol).is_simple => true,
                 Form::Lambda { body, .. } | Form::Let { body, .. } => inference.evident[body.0 as usize],
                 Form::Call(symbol, parts) => {
                     let symbol = catalog.symbol_profile(*symbol);

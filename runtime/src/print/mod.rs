@@ -1,8 +1,11 @@
 //! The one printer. Big numerals apart, it takes time linear in its output, at any depth.
 //!
-//! A normal form that is printed in full reads back as the same term. Its text depends on the term alone, not on the
+//! A normal form that is printed in full reads back as the same term, unless it holds a stuck `match`.
+//! Its text depends on the term alone, not on the
 //! sharing in the arena or on the numbers of its variables.
 
+mod calls;
+mod cases;
 mod inference;
 mod names;
 mod notation;
@@ -42,6 +45,8 @@ pub fn write(
     style: Style,
     out: &mut dyn Write,
 ) -> Result<(), Stop> {
+    let expanded = if style.spelling == Spelling::Cac { cases::expand(forms, root, catalog)? } else { None };
+    let (forms, root) = expanded.as_ref().map_or((forms, root), |(forms, root)| (forms, *root));
     walk::Printer::new(forms, root, catalog, style, out).print(root)
 }
 

@@ -22,10 +22,17 @@ impl<'a> Notations<'a> {
     pub fn infix(self, form: FormId) -> Option<Infix<'a>> {
         let declared = |head| self.catalog.notation(head)?.infix.as_ref();
         let ((operator, fixity), operands) = match &self.forms[form] {
-            Form::Sort(sort, types) => (declared(Head::Sort(*sort))?, types[..].try_into()),
+            Form::Sort(sort, parts) => {
+                let (infix, (params, indices)) =
+                    (declared(Head::Sort(*sort))?, parts.split_at(self.catalog.sort_profile(*sort).params.len()));
+                (infix, if indices.is_empty() { params } else { indices }.try_into())
+            }
             Form::Call(symbol, parts) => {
-                let infix = declared(Head::Symbol(*symbol))?;
-                (infix, parts[self.catalog.symbol_profile(*symbol).params.len()..].try_into())
+                let (infix, notation) =
+                    (declared(Head::Symbol(*symbol))?, self.catalog.notation(Head::Symbol(*symbol))?);
+                let inputs = parts[self.catalog.symbol_profile(*symbol).params.len()..].iter().enumerate();
+                let explicit = inputs.filter(|(position, _)| !notation.is_implicit(*position)).map(|(_, &it)| it);
+                (infix, Vec::from_iter(explicit)[..].try_into())
             }
             Form::Apply(..) => {
                 let (head, mut arguments) = self.spine(form);

@@ -15,20 +15,14 @@ pub struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub fn new(forms: &'a Forms, root: FormId, catalog: &'a dyn Catalog) -> Survey<'a> {
-        let mut reached = vec![false; root.0 as usize + 1];
-        reached[root.0 as usize] = true;
-        let mut bound = HashSet::new();
-        for id in (0..=root.0).rev().map(FormId) {
-            if reached[id.0 as usize] {
-                forms[id].children().for_each(|child| reached[child.0 as usize] = true);
-                bound.extend(forms[id].bound_variable());
-            }
-        }
+        let reached = forms.reached(root);
+        let parts = (0..=root.0).filter(|&id| reached[id as usize]).map(FormId);
+        let bound: HashSet<Variable> = parts.clone().filter_map(|id| forms[id].bound_variable()).collect();
         let mut survey = Survey::default();
         if bound.is_empty() {
             return survey;
         }
-        for id in (0..=root.0).filter(|&id| reached[id as usize]).map(FormId) {
+        for id in parts {
             let symbol_name = |symbol| catalog.symbol_profile(symbol).name.as_str();
             match forms[id] {
                 Form::Variable(variable) if bound.contains(&variable) => drop(survey.used.insert(variable)),

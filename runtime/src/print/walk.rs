@@ -1,12 +1,12 @@
 //! The syntax of terms. A list of tasks stands for recursion.
 
-use super::inference::{Expected, Inference, numeral_sort};
+use super::inference::{Expected, Inference};
 use super::names::Names;
-use super::notation::{Infix, Notations};
+use super::notation::Notations;
 use super::output::{ELLIPSIS, Mark, Output};
 use super::survey::{Survey, sizes};
 use super::{Spelling, Style};
-use crate::catalog::{Catalog, GlobalId, SortId, SymbolId, Type};
+use crate::catalog::{Catalog, GlobalId, SortId};
 use crate::control::Stop;
 use crate::form::{Form, FormId, Forms, Variable};
 use crate::numerals::Natural;
@@ -24,24 +24,26 @@ const LARGEST_SHARED_TYPE: usize = 32;
 const UNLIMITED: u32 = u32::MAX;
 
 pub struct Printer<'a> {
-    forms: &'a Forms,
-    catalog: &'a dyn Catalog,
-    style: Style,
-    inference: Inference<'a>,
-    names: Names<'a>,
-    notations: Notations<'a>,
+    pub(super) forms: &'a Forms,
+    pub(super) catalog: &'a dyn Catalog,
+    pub(super) style: Style,
+    pub(super) inference: Inference<'a>,
+    pub(super) names: Names<'a>,
+    pub(super) notations: Notations<'a>,
     used: HashSet<Variable>,
     /// Empty unless there is a budget.
     sizes: Vec<u32>,
-    out: Output<'a>,
+    pub(super) out: Output<'a>,
     /// The next one is last.
-    tasks: Vec<Task<'a>>,
-    plan: Vec<Expected>,
+    pub(super) tasks: Vec<Task<'a>>,
+    pub(super) plan: Vec<Expected>,
+    /// The patterns of a case are being written.
+    pub(super) is_pattern: bool,
 }
 
 /// How tightly a term binds.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
+pub(super) enum Level {
     Binder,
     /// An infix operator of this precedence.
     Operator(u8),
@@ -50,25 +52,28 @@ enum Level {
 }
 
 #[derive(Clone, Copy)]
-struct Item {
-    form: FormId,
+pub(super) struct Item {
+    pub form: FormId,
     /// It needs parentheses if it binds less tightly than this.
-    level: Level,
-    expected: Expected,
+    pub level: Level,
+    pub expected: Expected,
     /// The number of nodes that it may take.
-    budget: u32,
+    pub budget: u32,
 }
 
-enum Task<'a> {
+pub(super) enum Task<'a> {
     Term(Item),
     /// The binders that a term starts with, after their `\` or `forall`, and then its body.
     Binders(Item),
+    /// A case of a `match`, with the abstractions for its variables.
+    Case(Item),
     Text(&'a str),
     Mark(Mark),
     /// A comma, and the space after it.
     Comma(Mark),
     /// This many closing parentheses, each of which ends a group.
     Close(u64),
+    EndPatterns,
     /// Ends the scope of the innermost variable.
     Unbind,
 }
@@ -89,6 +94,7 @@ impl<'a> Printer<'a> {
             out: Output::new(out, style.width),
             tasks: Vec::new(),
             plan: Vec::new(),
+            is_pattern: false,
         }
     }
 
@@ -104,6 +110,7 @@ impl<'a> Printer<'a> {
             match task {
                 Task::Term(item) => self.term(item)?,
                 Task::Binders(item) => self.binders(item),
+                Task::Case(item) => self.case(item),
                 Task::Text(text) => self.out.text(text),
                 Task::Mark(mark) => self.out.mark(mark),
                 Task::Comma(space) => {
@@ -118,6 +125,7 @@ impl<'a> Printer<'a> {
                         self.out.mark(Mark::Close);
                     }
                 }
+                Task::EndPatterns => self.is_pattern = false,
                 Task::Unbind => self.names.close(),
             }
             self.out.drain()?;
@@ -155,10 +163,9 @@ impl<'a> Printer<'a> {
             Form::Variable(variable) => self.out.text(self.names.get(variable)),
             Form::Global(global) => self.global(global, self.notations.hide_implicit(global, &mut Vec::new())),
             Form::Numeral(sort, ref number) => self.numeral(sort, number)?,
-            Form::Sort(sort, ref types) => {
-                self.out.text(&self.catalog.sort_profile(sort).name);
-                self.type_arguments(types, item.budget);
-            }
+            Form::Sort(sort, ref parts) => self.sort(sort, parts, item),
+            Form::Match(subjects, ref parts) => self.match_with(parts.split_at(subjects as usize), item),
+            Form::Case(_) => self.case(item),
             Form::Call(symbol, ref parts) => self.call(symbol, parts, item),
             Form::Apply(..) => self.application(item),
             Form::Pi { variable, domain, body } if !self.used.contains(&variable) => {
@@ -209,75 +216,6 @@ impl<'a> Printer<'a> {
         Ok(())
     }
 
-    fn call(&mut self, symbol: SymbolId, parts: &[FormId], item: Item) {
-        let profile = self.catalog.symbol_profile(symbol);
-        let (types, args) = parts.split_at(profile.params.len());
-        self.out.text(&profile.name);
-        self.plan.clear();
-        let states_types = self.inference.plan(symbol, args, item.expected, &mut self.plan);
-        if !args.is_empty() {
-            self.close();
-            self.list(args, item.budget);
-            self.tasks.extend([Task::Mark(Mark::Open), Task::Text("(")]);
-        }
-        if states_types {
-            self.type_arguments(types, item.budget);
-        }
-    }
-
-    fn type_arguments(&mut self, types: &[FormId], budget: u32) {
-        if !types.is_empty() {
-            self.plan = vec![Expected::Unknown; types.len()];
-            self.tasks.extend([Task::Mark(Mark::Close), Task::Text("]")]);
-            self.list(types, budget);
-            self.tasks.extend([Task::Mark(Mark::Open), Task::Text("[")]);
-        }
-    }
-
-    /// Terms between commas, at what `plan` expects of them.
-    fn list(&mut self, forms: &[FormId], budget: u32) {
-        let share = self.share(forms, budget);
-        for (position, &form) in forms.iter().enumerate().rev() {
-            self.tasks.push(Task::Term(Item {
-                form,
-                level: Level::Binder,
-                expected: self.plan[position],
-                budget: share,
-            }));
-            if position > 0 {
-                self.tasks.push(Task::Comma(if position + 1 == forms.len() { Mark::LastSpace } else { Mark::Space }));
-            }
-        }
-    }
-
-    /// Writes a term with its operator, unless it must state its type arguments.
-    fn operation(&mut self, infix: &Infix<'a>, item: Item) -> bool {
-        self.plan.clear();
-        match self.forms[item.form] {
-            Form::Call(symbol, _) if self.inference.plan(symbol, &infix.operands, item.expected, &mut self.plan) => {
-                return false;
-            }
-            Form::Call(..) => {}
-            _ => self.plan.extend([Expected::Unknown, Expected::Known]),
-        }
-        // The sort of the left operand chooses among the targets of the operator.
-        let plain_sort = matches!(self.forms[item.form], Form::Call(symbol, _)
-            if matches!(&self.catalog.symbol_profile(symbol).inputs[0], Type::Sort(_, types) if types.is_empty()));
-        if plain_sort || numeral_sort(&self.forms[infix.operands[0]], self.catalog).is_some() {
-            self.plan[0] = Expected::Unknown;
-        }
-        if Level::Operator(infix.fixity.precedence) < item.level {
-            self.parenthesis();
-        }
-        let mut sides = self.pair(infix.operands, [self.plan[0], self.plan[1]], item.budget);
-        for (side, precedence) in sides.iter_mut().zip(self.notations.precedences(infix)) {
-            side.level = Level::Operator(precedence);
-        }
-        let [left, right] = sides.map(Task::Term);
-        self.group([left, Task::Text(" "), Task::Text(infix.operator), Task::Mark(Mark::LastSpace), right]);
-        true
-    }
-
     fn application(&mut self, item: Item) {
         let (head, mut parts) = self.notations.spine(item.form);
         let (global, count) =
@@ -310,6 +248,32 @@ impl<'a> Printer<'a> {
     fn global(&mut self, global: GlobalId, plain: bool) {
         self.out.text(if plain { "" } else { "@" });
         self.out.text(&self.catalog.global_profile(global).name);
+    }
+
+    fn match_with(&mut self, (subjects, cases): (&[FormId], &[FormId]), item: Item) {
+        let budget = self.share(cases, item.budget);
+        self.group([Task::Mark(Mark::Space), Task::Text("end")]);
+        for &form in cases.iter().rev() {
+            self.tasks.extend([Task::Case(Item { form, budget, ..item }), Task::Text("| "), Task::Mark(Mark::Space)]);
+        }
+        self.out.text("match ");
+        self.tasks.push(Task::Text(" with"));
+        self.plan = vec![Expected::Unknown; subjects.len()];
+        self.list(subjects, item.budget);
+    }
+
+    fn case(&mut self, mut item: Item) {
+        while let Form::Lambda { variable, domain, body } = self.forms[item.form] {
+            self.names.open(variable, domain);
+            self.tasks.push(Task::Unbind);
+            item.form = body;
+        }
+        let parts = Vec::from_iter(self.forms[item.form].children());
+        let Some((&form, patterns)) = parts.split_last() else { return };
+        let body = Task::Term(Item { form, level: Level::Binder, ..item });
+        self.group([Task::EndPatterns, Task::Text(" =>"), Task::Mark(Mark::LastSpace), body]);
+        (self.plan, self.is_pattern) = (vec![Expected::Known; patterns.len()], true);
+        self.list(patterns, item.budget);
     }
 
     fn binders(&mut self, item: Item) {
@@ -370,13 +334,13 @@ impl<'a> Printer<'a> {
         same_head && left.children().zip(right.children()).all(|(left, right)| self.same_type(left, right, nodes))
     }
 
-    fn pair(&self, forms: [FormId; 2], expected: [Expected; 2], budget: u32) -> [Item; 2] {
+    pub(super) fn pair(&self, forms: [FormId; 2], expected: [Expected; 2], budget: u32) -> [Item; 2] {
         let budget = self.share(&forms, budget);
         [0, 1].map(|side| Item { form: forms[side], level: Level::Binder, expected: expected[side], budget })
     }
 
     /// The budget of each part of a node. Small parts leave what they do not need to the large ones.
-    fn share(&self, parts: &[FormId], budget: u32) -> u32 {
+    pub(super) fn share(&self, parts: &[FormId], budget: u32) -> u32 {
         if budget == UNLIMITED {
             return budget;
         }
@@ -394,7 +358,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Starts a group, which ends after `tasks` and after the tasks that are added next.
-    fn group<const N: usize>(&mut self, tasks: [Task<'a>; N]) {
+    pub(super) fn group<const N: usize>(&mut self, tasks: [Task<'a>; N]) {
         if self.out.lays_out() {
             self.out.mark(Mark::Open);
             self.tasks.push(Task::Mark(Mark::Close));
@@ -402,13 +366,13 @@ impl<'a> Printer<'a> {
         self.tasks.extend(tasks.into_iter().rev());
     }
 
-    fn parenthesis(&mut self) {
+    pub(super) fn parenthesis(&mut self) {
         self.out.text("(");
         self.out.mark(Mark::Open);
         self.close();
     }
 
-    fn close(&mut self) {
+    pub(super) fn close(&mut self) {
         match self.tasks.last_mut() {
             Some(Task::Close(count)) => *count += 1,
             _ => self.tasks.push(Task::Close(1)),

@@ -95,7 +95,9 @@ impl Repl {
 
     fn enter(&mut self, text: &str, timing: bool, report: &mut Report) -> Result<(), Failure> {
         let (start, input) = (Instant::now(), self.input(text, report)?);
-        if self.session.declared.specification.is_none() && !cac_frontend::is_term(text) {
+        if self.session.declared.specification.is_none()
+            && !cac_frontend::is_term(text, &|name| self.session.declared.is_name(name))
+        {
             self.session.try_load(input, Mode::Run, report)?;
         } else {
             self.session.evaluate(input, report)?;
@@ -174,11 +176,11 @@ impl Repl {
 
     /// Whether the first syntax error of `text` is that it ends too soon.
     fn is_unfinished(&self, text: &str) -> bool {
-        let file = FileId::default();
+        let (file, is_name) = (FileId::default(), &|name: &str| self.session.declared.is_name(name));
         let diagnostics = match self.session.declared.specification {
             Some(_) => cac_frontend::rec::parse_goal(file, text).1,
-            None if cac_frontend::is_term(text) => cac_frontend::parse_term(file, text).1,
-            None => cac_frontend::parse(file, text).1,
+            None if cac_frontend::is_term(text, is_name) => cac_frontend::parse_term(file, text, is_name).1,
+            None => cac_frontend::parse(file, text, is_name).1,
         };
         let Some((span, _)) = diagnostics.first().and_then(|error| error.labels.first()) else { return false };
         span.start == span.end || text[span.start as usize..].starts_with("/-")

@@ -134,6 +134,10 @@ unsafe impl Program for Compiled {
         unreachable!("nothing is read back")
     }
 
+    fn has_eta(&self) -> bool {
+        false
+    }
+
     fn catalog(&self) -> &dyn Catalog {
         &self.signature
     }

@@ -24,7 +24,7 @@ use cac_kernel::{Index, Kind, Limits, Name, Stop, SymbolId, Term};
 use cac_runtime::stack;
 use cac_schema::Signature;
 use rustc_hash::FxHashSet;
-use std::ops::Range;
+use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
 
 /// The values and metavariables of one declaration.
@@ -32,7 +32,7 @@ pub struct Solver<'a> {
     signature: &'a Signature,
     evaluator: Evaluator<'a>,
     /// The symbols whose rules may be missing or wrong, after an error.
-    doubtful: Range<u32>,
+    doubtful: Rc<FxHashSet<SymbolId>>,
     locals: Vec<Local>,
     metas: Vec<Meta>,
     /// The metavariables in the order of their solution.
@@ -109,7 +109,7 @@ impl<'a> Solver<'a> {
     pub const STAR: Value = Value::STAR;
     pub const BOX: Value = Value::BOX;
 
-    pub fn new(signature: &'a Signature, doubtful: Range<u32>) -> Solver<'a> {
+    pub fn new(signature: &'a Signature, doubtful: Rc<FxHashSet<SymbolId>>) -> Solver<'a> {
         let evaluator = Evaluator::lazy(signature.environment(), &(stack::control() as Arc<dyn Limits>));
         let (locals, metas, trail, open, same, effort) = Default::default();
         Solver { signature, evaluator, doubtful, locals, metas, trail, open, same, effort }
@@ -186,7 +186,7 @@ impl<'a> Solver<'a> {
         local.level < self.depth(context) && self.evaluator.lookup(context, local.level) == local.value
     }
 
-    fn as_local(&self, value: Value) -> Option<LocalId> {
+    pub fn as_local(&self, value: Value) -> Option<LocalId> {
         self.evaluator.as_variable(value).map(LocalId)
     }
 
@@ -200,6 +200,13 @@ impl<'a> Solver<'a> {
     pub fn placeholder(&mut self, context: Env, span: Span) -> (MetaId, Value) {
         let purpose = Purpose { span, what: "this term", name: None };
         self.new_meta(Meta { context, ty: None, value: None, frozen: true, quoted: false, raised: 0, purpose })
+    }
+
+    /// A new metavariable that nothing solves.
+    pub fn stand_in(&mut self, span: Span, what: &'static str) -> MetaId {
+        let (meta, _) = self.placeholder(Env::EMPTY, span);
+        self.metas[meta.0 as usize].purpose.what = what;
+        meta
     }
 
     /// It grows with every solution.

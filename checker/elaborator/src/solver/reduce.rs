@@ -142,7 +142,7 @@ impl Solver<'_> {
         let (is_blocked, mut is_doubtful, mut is_ordered) =
             (std::mem::take(&mut self.evaluator.unknowns.is_blocked), false, false);
         for (symbol, _) in self.evaluator.calls.drain() {
-            is_doubtful |= self.doubtful.contains(&symbol.0);
+            is_doubtful |= self.doubtful.contains(&symbol);
             is_ordered |= !self.signature[symbol].confluent && self.signature.has_rules(symbol);
         }
         // A result that is kept would not tell of these again.

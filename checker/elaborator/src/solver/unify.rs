@@ -56,6 +56,17 @@ impl Solver<'_> {
             if !self.may_visit() {
                 return Outcome::Undecided;
             }
+            let abstraction = |shape, arguments: &[Value]| match shape {
+                Shape::Lam(domain, body) if arguments.is_empty() => Some((domain, body)),
+                _ => None,
+            };
+            if let Some((domain, body)) = abstraction(a, &xs).xor(abstraction(b, &ys))
+                && self.signature.environment().has_eta()
+            {
+                let (_, local) = self.bind(Env::EMPTY, self.bound_name(body), domain, None);
+                [left, right] = [left, right].map(|side| self.apply(side, &[self.local(local).value]));
+                continue;
+            }
             let (progress, reducible) = (self.progress(), self.reducible(a) || self.reducible(b));
             let mut outcome = if xs.len() == ys.len() { self.heads(f, g) } else { Outcome::Different };
             for (&x, &y) in xs.iter().zip(&ys).rev() {
@@ -98,7 +109,7 @@ impl Solver<'_> {
     pub(super) fn reducible(&self, head: Shape) -> bool {
         match head {
             Shape::Global(global) => self.signature[global].body.is_some(),
-            Shape::Call(symbol, _) => self.signature.has_rules(symbol) || self.doubtful.contains(&symbol.0),
+            Shape::Call(symbol, _) => self.signature.has_rules(symbol) || self.doubtful.contains(&symbol),
             _ => false,
         }
     }

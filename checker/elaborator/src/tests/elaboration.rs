@@ -13,7 +13,7 @@ fun down(nat) : nat | down(0) => 0 | down(s(n)) => keep(down(n))
 
 /// The result, and the steps that the engine took for it.
 fn run(text: &str) -> (Elaborated, u64) {
-    let (control, (file, errors)) = (Control::new(None), cac_frontend::parse(FileId(0), text));
+    let (control, (file, errors)) = (Control::new(None), cac_frontend::parse(FileId(0), text, &|_| false));
     assert_eq!(errors, []);
     let (mut engine, options) = (Interpreter::new(control.clone()), Options { record: true, ..Options::default() });
     let (signature, scope) = (&mut Signature::default(), &mut Scope::default());

@@ -33,7 +33,7 @@ def eq (A : Type) (x y : A) : Type := forall (P : A -> Type), P x -> P y
 /// The signature of the prelude and `text`, and the term of each `eval`, which is not evaluated.
 fn program(text: &str) -> (Signature, Vec<Term>) {
     let (control, mut signature) = (Control::new(None), Signature::default());
-    let (file, errors) = cac_frontend::parse(FileId(0), &format!("{PRELUDE}{text}"));
+    let (file, errors) = cac_frontend::parse(FileId(0), &format!("{PRELUDE}{text}"), &|_| false);
     let mut engine = Interpreter::new(control.clone());
     let work = || elaborate(&mut signature, &mut Scope::default(), &file, &mut engine, &control, Options::default());
     let elaborated = stack::deep(&control, work).unwrap();

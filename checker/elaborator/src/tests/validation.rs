@@ -56,7 +56,7 @@ const PRELUDE: &str = "sort bool := true | false\nsort nat := 0 | s(nat)\n";
 fn diagnostics(source: &str) -> Vec<Diagnostic> {
     let control = Control::new(None);
     let work = || {
-        let (file, errors) = cac_frontend::parse(FileId(0), source);
+        let (file, errors) = cac_frontend::parse(FileId(0), source, &|_| false);
         assert_eq!(errors, [], "{source}");
         let (signature, scope) = (&mut Signature::default(), &mut Scope::default());
         let engine = &mut Interpreter::new(control.clone());

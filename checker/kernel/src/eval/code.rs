@@ -63,8 +63,10 @@ pub enum Instruction {
         equal: bool,
         branch: u32,
     },
-    /// Pushes the normal form of its last operand. If that holds one of the variables before it, it takes the branch.
+    /// Pushes the normal form of its last operand, abstracted over the `abstracted` variables before it, each of which
+    /// follows its type. If that holds one of the variables before those, it takes the branch.
     Avoid {
+        abstracted: u16,
         operands: Operands,
         branch: u32,
     },

@@ -106,6 +106,12 @@ impl Evaluator<'_> {
                 self.stack.extend(bodies.into_iter().chain(domains));
                 return Ok(true);
             }
+            ((Tag::Lambda, _), _) | (_, (Tag::Lambda, _)) if self.environment.has_eta() => {
+                let variable = self.fresh();
+                let bodies = [self.apply(left, variable), self.apply(right, variable)];
+                self.stack.extend(bodies);
+                return Ok(true);
+            }
             ((Tag::Numeral, _), (Tag::Numeral, _)) => {
                 return Ok(self.heap.as_numeral(left) == self.heap.as_numeral(right));
             }

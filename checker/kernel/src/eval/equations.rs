@@ -190,13 +190,15 @@ impl Evaluator<'_> {
     }
 
     fn read_rules(&mut self, symbol: SymbolId) -> Result<Option<Primitive>, Stop> {
-        let (declared, rules) = (&self.environment[symbol], self.environment.rule_count(symbol));
+        let (declared, rules) = (&self.environment[symbol], || self.environment.own_rules(symbol));
         let is_small = |rule: &Rule| {
             rule.conditions.is_empty() && rule.left.iter().chain([&rule.right]).all(|it| it.size() <= LARGEST_RULE)
         };
+        // Its own rules come first and cover every case, so no later rule applies where the operation does.
         if declared.role != Role::Function
-            || !(1..=MOST_RULES).contains(&rules)
-            || !self.environment.rules(symbol).iter().all(is_small)
+            || declared.is_dependent
+            || !(1..=MOST_RULES).contains(&rules().len())
+            || !rules().iter().all(is_small)
         {
             return Ok(None);
         }
@@ -217,7 +219,7 @@ impl Evaluator<'_> {
 
     fn fits(&mut self, reading: &mut Reading, equations: &[&str]) -> Result<bool, Stop> {
         let mut lefts = Vec::new();
-        for rule in self.environment.rules(reading.symbol) {
+        for rule in self.environment.own_rules(reading.symbol) {
             let is_defined = |it: &Term| matches!(it.kind(), Kind::Call { symbol, .. } if !self.environment[*symbol].is_constructor());
             // No numeral matches a call. An element of an array may.
             let is_idle = reading.primitive.operation < Operation::Replicate && rule.left.iter().any(is_defined);
@@ -371,12 +373,13 @@ impl Environment {
         let ([], [(_, head), (_, tail)]) = (&self[nil].profile.inputs[..], &self[cons].profile.inputs[..]) else {
             return None;
         };
-        (*head == Term::var(0) && applied_to(tail, 1) == Some(sort)).then_some([nil, cons])
+        (*head == Term::var(0) && applied_to(tail, 1) == Some(sort) && !self[cons].is_dependent).then_some([nil, cons])
     }
 
     /// For a sort `a[t] := wrapper(l[t], t)`, where `l` is a sort of lists.
     pub fn array(&self, sort: SortId) -> Option<Array> {
         let [wrapper] = self[sort].constructors[..] else { return None };
+        (!self[wrapper].is_dependent).then_some(())?;
         let [(_, elements), (_, default)] = &self[wrapper].profile.inputs[..] else { return None };
         let [nil, cons] = self.list(applied_to(elements, 0)?)?;
         (self[sort].params.len() == 1 && *default == Term::var(1)).then_some(Array { wrapper, nil, cons })

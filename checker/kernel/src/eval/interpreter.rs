@@ -7,14 +7,14 @@ use super::source::Sources;
 use super::speculation::Speculation;
 use super::{Evaluator, Scope, Strategy, Value};
 use crate::substitute::{free_variables, substitute};
-use crate::{Context, Environment, Limits, Oracle, Stop, SymbolId, Term};
+use crate::{Context, Environment, Limits, Oracle, Revision, Stop, SymbolId, Term};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::mem::{replace, take};
 use std::sync::Arc;
 
 /// It keeps its code and the values of definitions, so between goals the environment may only gain declarations.
-/// It stays usable after any [`Stop`].
+/// If a symbol gets other rules, it starts afresh. It stays usable after any [`Stop`].
 pub struct Interpreter {
     strategy: Strategy,
     meter: Meter,
@@ -23,14 +23,16 @@ pub struct Interpreter {
     program: Program,
     last_fresh: u64,
     speculation: Speculation,
+    revision: Revision,
     /// How often each symbol was called, under [`Strategy::Counting`].
     pub calls: FxHashMap<SymbolId, u64>,
 }
 
 impl Interpreter {
     pub fn new(limits: &Arc<dyn Limits>, strategy: Strategy) -> Interpreter {
-        let (heap, sources, program, last_fresh, speculation, calls) = Default::default();
-        Interpreter { strategy, meter: Meter::new(limits), heap, sources, program, last_fresh, speculation, calls }
+        let (heap, sources, program, last_fresh, speculation, revision, calls) = Default::default();
+        let meter = Meter::new(limits);
+        Interpreter { strategy, meter, heap, sources, program, last_fresh, speculation, revision, calls }
     }
 
     pub fn oracle<'a>(environment: &'a Environment, limits: &Arc<dyn Limits>) -> Box<dyn Oracle + 'a> {
@@ -76,6 +78,9 @@ impl Interpreter {
         environment: &Environment,
         work: impl FnOnce(&mut Evaluator) -> Result<T, Stop>,
     ) -> Result<T, Stop> {
+        if !environment.extends(replace(&mut self.revision, environment.revision())) {
+            (self.heap, self.sources, self.program) = Default::default();
+        }
         let spare = self.meter.empty();
         let mut evaluator = Evaluator::new(environment, self.strategy, replace(&mut self.meter, spare));
         (evaluator.heap, evaluator.sources) = (take(&mut self.heap), take(&mut self.sources));

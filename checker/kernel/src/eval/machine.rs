@@ -279,9 +279,9 @@ impl Evaluator<'_> {
                     return self.otherwise(branch).map(Some);
                 }
             }
-            Instruction::Avoid { operands, branch } => {
+            Instruction::Avoid { abstracted, operands, branch } => {
                 let top = self.push_all(operands, base);
-                let normal = self.avoid(top)?;
+                let normal = self.avoid(top, abstracted.into())?;
                 self.stack.truncate(top);
                 match normal {
                     Some(normal) => self.stack.push(normal),

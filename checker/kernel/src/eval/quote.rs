@@ -2,6 +2,7 @@
 
 use super::value::{Tag, Value};
 use super::{Body, Evaluator, Scope};
+use crate::substitute::substitute;
 use crate::{GlobalId, Kind, Name, SortId, Stop, SymbolId, Term};
 use rustc_hash::FxHashMap;
 
@@ -49,22 +50,33 @@ impl Evaluator<'_> {
         self.read(value, &mut Quoter { context: self.depth(scope), folded: Some(scope), ..Quoter::default() })
     }
 
-    /// The last value on the stack, unless its normal form holds one of the variables that lie from `top` up to it.
-    pub(super) fn avoid(&mut self, top: usize) -> Result<Option<Value>, Stop> {
+    /// See [`super::code::Instruction::Avoid`], whose operands are on the stack from `top` on.
+    pub(super) fn avoid(&mut self, top: usize, abstracted: usize) -> Result<Option<Value>, Stop> {
         let (last, mut quoter) = (self.stack.len() - 1, Quoter::default());
-        let normal = self.read(self.stack[last], &mut quoter)?;
-        if self.stack[top..last].iter().any(|&variable| quoter.beyond.contains_key(&self.variable_number(variable))) {
+        let (mut normal, end) = (self.read(self.stack[last], &mut quoter)?, last - 2 * abstracted);
+        if self.stack[top..end].iter().any(|&variable| quoter.beyond.contains_key(&self.variable_number(variable))) {
             return Ok(None);
         }
         // A closure or a folded form may still hold a variable that the normal form has lost.
-        if quoter.name.is_none() && !self.is_lazy() {
+        if abstracted == 0 && quoter.name.is_none() && !self.is_lazy() {
             return Ok(Some(self.stack[last]));
         }
-        let mut variables = vec![Value::STAR; quoter.beyond.len()];
+        let mut values = vec![Value::STAR; quoter.beyond.len()];
         for (&number, &index) in &quoter.beyond {
-            variables[quoter.beyond.len() - 1 - index as usize] = self.variable(number, None);
+            values[quoter.beyond.len() - 1 - index as usize] = self.variable(number, None);
         }
-        let scope = self.frame(&variables);
+        if abstracted > 0 {
+            // The scope gains the types on the outside, so that no index changes.
+            let (pairs, count) = (&self.stack[end..last], abstracted as u32);
+            let index = |pair: &[Value]| quoter.beyond.get(&self.variable_number(pair[1])).copied();
+            let bound: Vec<Option<u32>> = pairs.chunks(2).rev().map(index).collect();
+            let own = |index: u32| bound.iter().position(|&it| it == Some(index)).map(|it| it as u32);
+            let domain = |earlier: u32| ("x".into(), Term::var(values.len() as u32 + 2 * earlier));
+            let body = substitute(&normal, |index| Term::var(own(index).unwrap_or(index + count)));
+            normal = body.lambdas(&Vec::from_iter((0..count).map(domain)));
+            values.splice(..0, pairs.chunks(2).rev().map(|pair| pair[0]));
+        }
+        let scope = self.frame(&values);
         self.sources.is_lasting = true;
         self.eval(&normal, scope).map(Some)
     }

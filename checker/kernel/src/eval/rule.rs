@@ -6,8 +6,8 @@ use super::code::{Instruction, Operand, Slot};
 use super::matching::{Fact, Matrix};
 use super::translate::{Block, Need};
 use super::value::{Tag, Value};
-use crate::pattern::successors;
-use crate::substitute::variables;
+use crate::pattern::{Miller, successors};
+use crate::substitute::{shift, substitute, variables};
 use crate::{Index, Kind, Rule, Stop, Term};
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
@@ -39,7 +39,7 @@ impl Evaluator<'_> {
         for slot in 0..params {
             block.free.insert((rule.variables.len() + params - 1 - slot) as u32, Operand::slot(slot as Slot));
         }
-        self.bind(matrix, &rule, facts, &mut block);
+        self.bind(matrix, &rule, facts, &mut block)?;
         for condition in &rule.conditions {
             let left = self.whole(&mut block, &condition.left, Need::Value)?;
             let right = self.whole(&mut block, &condition.right, Need::Value)?;
@@ -59,7 +59,7 @@ impl Evaluator<'_> {
     }
 
     /// A variable is bound where it first occurs under the fewest abstractions.
-    fn bind(&mut self, matrix: &Matrix, rule: &Rule, facts: &Facts, block: &mut Block) {
+    fn bind(&mut self, matrix: &Matrix, rule: &Rule, facts: &Facts, block: &mut Block) -> Result<(), Stop> {
         let params = self.environment[matrix.symbol].profile.params.len() as Slot;
         // Each part of the left side, with its value, and the variables for the binders above it.
         let mut pending: VecDeque<(&Term, Slot, Rc<[Operand]>)> =
@@ -79,9 +79,17 @@ impl Evaluator<'_> {
                     if !binders.is_empty() {
                         let (branch, operands) =
                             (self.failure(matrix, block), self.operands(block, &[&binders[..], &[value]].concat()));
-                        value = self.emit(block, Instruction::Avoid { operands, branch });
+                        value = self.emit(block, Instruction::Avoid { abstracted: 0, operands, branch });
                     }
                     block.free.insert(variable, value);
+                    continue;
+                }
+                _ if let Some(miller) = Miller::of(term) => {
+                    let value = self.abstract_over(matrix, rule, &miller, &binders, value, block)?;
+                    match *block.free.entry(miller.head - binders.len() as u32).or_insert(value) {
+                        earlier if earlier != value => self.compare(matrix, block, [earlier, value], true),
+                        _ => {}
+                    }
                     continue;
                 }
                 (Kind::Call { .. }, Some(Fact::Numeral(_))) => {
@@ -121,6 +129,34 @@ impl Evaluator<'_> {
                     .for_each(|(at, part)| pending.push_front((part, first + at as Slot, Rc::clone(&binders))));
             }
         }
+        Ok(())
+    }
+
+    /// What the variable of a Miller pattern stands for, where that matches `value` under `binders`.
+    fn abstract_over(
+        &mut self,
+        matrix: &Matrix,
+        rule: &Rule,
+        miller: &Miller,
+        binders: &[Operand],
+        value: Operand,
+        block: &mut Block,
+    ) -> Result<Operand, Stop> {
+        let refusal = || Stop::Size("a Miller pattern has too many arguments, or a type that is not algebraic".into());
+        let (variable, binder) = (miller.head - binders.len() as u32, |index: u32| binders.len() - 1 - index as usize);
+        let others = (0..binders.len() as u32).filter(|index| !miller.arguments.contains(index));
+        let mut parts: Vec<Operand> = others.map(|index| binders[binder(index)]).collect();
+        let (_, ty) = rule.variables.iter().nth_back(variable as usize).ok_or_else(refusal)?;
+        let mut ty = shift(ty, variable + 1);
+        for &index in &miller.arguments {
+            let Kind::Pi { domain, body, .. } = ty.kind() else { return Err(refusal()) };
+            parts.extend([self.whole(block, domain, Need::Maybe)?, binders[binder(index)]]);
+            ty = substitute(body, |index| Term::var(index.saturating_sub(1)));
+        }
+        parts.push(value);
+        let abstracted = miller.arguments.len().try_into().map_err(|_| refusal())?;
+        let (branch, operands) = (self.failure(matrix, block), self.operands(block, &parts));
+        Ok(self.emit(block, Instruction::Avoid { abstracted, operands, branch }))
     }
 
     fn compare(&mut self, matrix: &Matrix, block: &mut Block, sides: [Operand; 2], equal: bool) {

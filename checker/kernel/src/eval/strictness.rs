@@ -108,10 +108,10 @@ impl Evaluator<'_> {
         }
     }
 
-    /// It passes over those of a wide eliminator.
+    /// It passes over those of a wide eliminator, and over later rules, which seldom apply to closed terms.
     fn for_each_rule(&self, symbol: SymbolId, mut visit: impl FnMut(&Rule)) {
         if self.environment[symbol].subject().is_none() || self.environment[symbol].arity() <= 2 * MOST_SETS {
-            self.environment.rules(symbol).iter().for_each(&mut visit);
+            self.environment.own_rules(symbol).iter().for_each(&mut visit);
         }
     }
 }

@@ -4,9 +4,11 @@
 mod critical_pairs;
 mod overlaps;
 pub mod report;
+mod unification;
 
 use crate::rule::{FlatRule, Head, Rules};
 use crate::{Engine, Interpreter, Signature};
+use cac_frontend::Span;
 use cac_kernel::{Kind, Term};
 use cac_runtime::catalog::SymbolId;
 use cac_runtime::control::{Control, Stop};
@@ -107,13 +109,20 @@ pub fn check<'a>(
 }
 
 impl Conflict<'_> {
+    /// The places of its rules.
+    pub fn spans(&self) -> impl Iterator<Item = Span> {
+        [self.place].into_iter().chain(self.inner).map(|place| place.rule.span)
+    }
+
     /// Whether the pair is a well-typed term with two normal forms. An application on a left side leaves types open,
     /// and an `else` rule that is not expanded may not apply to the term.
     pub fn refutes(&self) -> bool {
         let is_plain = |Place { rule, .. }: Place| {
-            rule.source.cases.is_none() && rule.patterns().all(|node| *rule.head(node) != Head::Apply)
+            rule.source.cases.is_none()
+                && rule.patterns().all(|node| *rule.head(node) != Head::Apply || rule.nodes[node].is_miller)
         };
-        self.is_normal && is_plain(self.place) && self.inner.is_some_and(is_plain)
+        let is_typed = !self.place.rule.signature.is_dependent(self.place.rule.symbol);
+        self.is_normal && is_typed && is_plain(self.place) && self.inner.is_some_and(is_plain)
     }
 }
 
@@ -146,15 +155,13 @@ impl<'a> Search<'a, '_> {
             return Ok(());
         }
         let (signature, symbol) = (place.rule.signature, place.rule.symbol);
-        let built = match inner {
-            Some(inner) => critical_pairs::with_rule(place, inner.rule),
-            None => critical_pairs::with_beta(place).map(Some),
-        };
+        let (built, may_overlap) =
+            (critical_pairs::find(place, inner.map(|it| it.rule)), !signature.environment()[symbol].is_type_level);
         let mut conflict = Conflict { place, inner, pair: None, is_normal: false };
         match built {
             Ok(None) => return Ok(()),
             Ok(Some(pair)) if is_infeasible(signature, &pair) => return Ok(()),
-            Ok(Some(pair)) if inner.is_some() && pair.reducts[0] == pair.reducts[1] => return Ok(()),
+            Ok(Some(pair)) if may_overlap && inner.is_some() && pair.reducts[0] == pair.reducts[1] => return Ok(()),
             Ok(pair) => conflict.pair = pair,
             Err(Stop::Steps) => {}
             Err(stop) => return Err(stop),
@@ -162,11 +169,18 @@ impl<'a> Search<'a, '_> {
         self.findings.unorthogonal.insert(symbol);
         // The variable that stands for a contractum cannot stand for one that holds a bound variable.
         let is_general = inner.is_some() || place.rule.nodes[place.node].loose == 0;
-        if let Some(pair) = conflict.pair.as_mut().filter(|_| is_general && !self.has_conditions) {
+        if let Some(pair) = conflict.pair.as_mut().filter(|_| may_overlap && is_general && !self.has_conditions) {
             self.interpreter.set_budget(Some(self.effort.steps));
-            let mut normalise = |reduct| self.interpreter.normalise(signature, &pair.context, reduct, &pair.ty);
+            let mut normalise = |reduct| self.interpreter.normalise(signature, &pair.context, reduct, &pair.peak);
             match normalise(&pair.reducts[0]).and_then(|first| Ok([first, normalise(&pair.reducts[1])?])) {
                 Ok([first, second]) if first == second => return Ok(()),
+                Ok([first, second])
+                    if signature.environment().has_eta()
+                        && Engine::convert(&mut self.interpreter, signature, &pair.context, &first, &second)
+                            == Ok(true) =>
+                {
+                    return Ok(());
+                }
                 Ok(normal) => (pair.reducts, conflict.is_normal) = (normal, true),
                 Err(Stop::Steps) => {}
                 Err(stop) => return Err(stop),
@@ -187,7 +201,16 @@ fn is_apart(rules: &[FlatRule]) -> bool {
 }
 
 fn may_be_redex(rule: &FlatRule, node: usize) -> bool {
-    *rule.head(node) == Head::Apply && matches!(rule.head(node + 1), Head::Variable(_) | Head::Lambda(_))
+    let is_flexible =
+        |node: usize| rule.nodes[node].is_miller || matches!(rule.head(node), Head::Variable(_) | Head::Lambda(_));
+    *rule.head(node) == Head::Apply && !rule.nodes[node].is_miller && is_flexible(node + 1)
+}
+
+/// With η, a rule that looks into a function tells convertible terms apart. This is the first such rule of a symbol.
+pub fn against_eta<'r>(rules: &'r Rules, symbol: SymbolId) -> Option<&'r FlatRule<'r>> {
+    let inspects =
+        |rule: &&FlatRule| rule.patterns().any(|node| matches!(rule.head(node), Head::Lambda(_) | Head::Apply));
+    rules.of(symbol).iter().filter(|_| rules.signature.environment().has_eta()).find(inspects)
 }
 
 /// Whether two conditions of the pair contradict each other.

@@ -103,7 +103,8 @@ impl<'a> Cursor<'a> {
             Head::Numeral(_, value) if self.below_successor || value.is_zero() => Key::Value(value),
             Head::Numeral(..) => Key::Successor,
             _ if self.below_successor => return None,
-            Head::Variable(_) => return None,
+            Head::Variable(_) | Head::Foreign(_) => return None,
+            Head::Apply if self.place.rule.nodes[self.node].is_miller => return None,
             Head::Call(symbol, _) => match signature[*symbol].role {
                 Role::Constructor(sort) if signature[sort].numeral.is_some() => Key::Successor,
                 _ => Key::Symbol(*symbol),

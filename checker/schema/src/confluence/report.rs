@@ -1,6 +1,7 @@
 //! Words for a critical pair that does not join.
 
 use super::Conflict;
+use crate::rule::FlatRule;
 use crate::{misspelling, show};
 use cac_frontend::{Code, Diagnostic};
 
@@ -8,6 +9,17 @@ use cac_frontend::{Code, Diagnostic};
 pub fn not_joined(conflict: &Conflict) -> Diagnostic {
     let (outer, signature) = (conflict.place.rule, conflict.place.rule.signature);
     let name = &signature[outer.symbol].name;
+    if signature.environment()[outer.symbol].is_type_level {
+        let peak =
+            conflict.pair.as_ref().map(|pair| format!(" at `{}`", show::term(signature, &pair.context, &pair.peak)));
+        let message = format!("two rules of `{name}` overlap{}", peak.unwrap_or_default());
+        let note = "the rules of a symbol that computes a type may not overlap: start the later one with `else`";
+        let warning = Diagnostic::warning(Code::Confluence, outer.span, message).note(note);
+        return conflict
+            .inner
+            .iter()
+            .fold(warning, |warning, inner| warning.label(inner.rule.span, "it overlaps this rule"));
+    }
     let shown = conflict.pair.as_ref().map(|pair| {
         let show = |term| show::term(signature, &pair.context, term);
         format!("`{}` gives both `{}` and `{}`", show(&pair.peak), show(&pair.reducts[0]), show(&pair.reducts[1]))
@@ -32,6 +44,13 @@ pub fn not_joined(conflict: &Conflict) -> Diagnostic {
     let rules = [outer].into_iter().chain(conflict.inner.map(|inner| inner.rule));
     warning.notes.extend(rules.filter_map(misspelling::note).next());
     warning
+}
+
+pub fn against_eta(rule: &FlatRule) -> Diagnostic {
+    let name = &rule.signature[rule.symbol].name;
+    let message =
+        format!("the rules of `{name}` are not shown confluent with η: `{}` looks into a function", rule.show(0));
+    Diagnostic::warning(Code::Confluence, rule.span, message)
 }
 
 /// The warning for a rule that an earlier one hides, if the conflict is of that kind.

@@ -26,6 +26,7 @@ pub struct Trs {
     zeros: FxHashMap<Symbol, Symbol>,
     /// For a successor, the symbol that doubles its numerals.
     doublers: FxHashMap<Symbol, Symbol>,
+    choice: Option<Symbol>,
     /// The caller's number for each rule. The rules that this module adds have none.
     numbers: Vec<Option<usize>>,
     added: usize,
@@ -119,9 +120,15 @@ impl Trs {
         self.added - 1
     }
 
-    /// Adds `c(x, y) => x` and `c(x, y) => y` for a new symbol `c`.
+    /// The symbol of [`Trs::add_choice`].
+    pub fn choice(&mut self) -> Symbol {
+        let choice = self.choice.unwrap_or_else(|| self.symbol("$choice", 2));
+        *self.choice.insert(choice)
+    }
+
+    /// Adds `c(x, y) => x` and `c(x, y) => y` for a symbol `c` that has no other rule.
     pub fn add_choice(&mut self) {
-        let choice = self.symbol("$choice", 2);
+        let choice = self.choice();
         let sides = [self.variable(0), self.variable(1)];
         let left = self.call(choice, &sides);
         sides.into_iter().for_each(|right| self.push(left, right, vec!["x".into(), "y".into()], None));

@@ -3,11 +3,13 @@
 //! Arrow types and type parameters count as inhabited, and only a variable that is not repeated covers them. The
 //! arguments are split on constructors from left to right, until one rule takes all that is left, or none is left.
 
+mod dependent;
+
 use crate::inhabited::Inhabited;
 use crate::rule::{FlatRule, Head};
-use crate::{Signature, rule};
-use cac_frontend::{Code, Diagnostic};
-use cac_runtime::catalog::{Numeral, SortId, SymbolId, Type};
+use crate::{Signature, spelling};
+use cac_frontend::{Code, Diagnostic, Severity};
+use cac_runtime::catalog::{self, Numeral, SortId, SymbolId, Type};
 use cac_runtime::control::{Control, Stop};
 use cac_runtime::stack;
 use dashu_int::UBig;
@@ -39,6 +41,9 @@ pub fn check(
     if !inhabited.all(&signature[symbol].inputs)? {
         return Ok(Coverage::Complete);
     }
+    if signature.is_dependent(symbol) {
+        return dependent::check(symbol, inhabited);
+    }
     let lefts: Vec<Left> = rules.iter().filter_map(Left::new).collect();
     let rows = lefts.iter().map(|left| Row { left, node: 1, blanks: 0, fixed: Vec::new() }).collect();
     let mut search = Search {
@@ -46,7 +51,8 @@ pub fn check(
         inhabited,
         control,
         columns: signature[symbol].inputs.iter().rev().cloned().collect(),
-        path: vec![Step::Call(symbol)],
+        symbol,
+        path: Vec::new(),
         missing: Vec::new(),
         steps: BASE_STEPS + STEPS_PER_NODE * rules.iter().map(FlatRule::right).sum::<usize>(),
     };
@@ -59,19 +65,34 @@ pub fn check(
 }
 
 impl Coverage {
-    pub fn warning(&self, signature: &Signature, symbol: SymbolId) -> Option<Diagnostic> {
-        let name = &signature[symbol].name;
+    /// A warning, or an error for a theorem or a `match`.
+    pub fn report(&self, signature: &Signature, symbol: SymbolId) -> Option<Diagnostic> {
+        let declared = &signature[symbol];
+        let rules = match declared.is_theorem {
+            _ if !declared.subjects.is_empty() => "the cases of this `match`".into(),
+            true => format!("the clauses of `{}`", declared.name),
+            false => format!("the rules of `{}`", declared.name),
+        };
         let message = match self {
             Coverage::Complete => return None,
-            Coverage::Unknown => format!("the rules of `{name}` have too many cases to show that they cover all"),
+            Coverage::Unknown => format!("{rules} have too many cases to show that they cover all"),
             Coverage::Missing(cases) => {
                 let listed: Vec<_> = cases.iter().take(LISTED - 1).map(|case| format!("`{case}`")).collect();
                 let more = if cases.len() < LISTED { "" } else { ", and more" };
-                format!("the rules of `{name}` do not cover {}{more}", listed.join(", "))
+                format!("{rules} do not cover {}{more}", listed.join(", "))
             }
         };
-        let warning = Diagnostic::warning(Code::Coverage, signature[symbol].span, message);
-        Some(warning.note("a call that no rule matches is a normal form"))
+        let error = Diagnostic::error(Code::Coverage, declared.span, message);
+        Some(match declared.is_theorem {
+            _ if !declared.subjects.is_empty() => error,
+            true if signature.has_rules(symbol) => {
+                error.note("a proof may leave out only the cases that are impossible")
+            }
+            true => error.note("a theorem needs `:=` and a proof, or clauses, unless every case is impossible"),
+            false => {
+                Diagnostic { severity: Severity::Warning, ..error }.note("a call that no rule matches is a normal form")
+            }
+        })
     }
 }
 
@@ -117,6 +138,7 @@ struct Search<'a, 's> {
     control: &'a Control,
     /// The types of the columns, the next one last. All are inhabited.
     columns: Vec<Type>,
+    symbol: SymbolId,
     path: Vec<Step>,
     missing: Vec<String>,
     steps: usize,
@@ -290,7 +312,7 @@ impl Search<'_, '_> {
                         ")".repeat(count)
                     )
                 }
-                _ => rule::show_numeral(self.signature, sort, &start),
+                _ => spelling::show_numeral(self.signature, sort, &start),
             };
             self.descend(Step::Text(text), rows)?;
         }
@@ -299,13 +321,9 @@ impl Search<'_, '_> {
 
     /// The path as a pattern, with a wildcard for each column that is left.
     fn case(&self) -> String {
-        const SHOWN_BYTES: usize = 200;
         let blank = Step::Text("_".into());
-        let (mut text, mut awaited) = (String::new(), Vec::new());
+        let (mut arguments, mut text, mut awaited) = (Vec::new(), String::new(), Vec::new());
         for step in self.path.iter().chain(std::iter::repeat_n(&blank, self.columns.len())) {
-            if text.len() > SHOWN_BYTES {
-                return text + "…";
-            }
             match step {
                 Step::Text(part) => text += part,
                 Step::Call(symbol) if self.signature[*symbol].inputs.is_empty() => {
@@ -320,11 +338,28 @@ impl Search<'_, '_> {
             while awaited.pop_if(|count| *count == 1).is_some() {
                 text += ")";
             }
-            if let Some(count) = awaited.last_mut() {
-                *count -= 1;
-                text += ", ";
+            match awaited.last_mut() {
+                Some(count) => (*count, text) = (*count - 1, text + ", "),
+                None => arguments.push(std::mem::take(&mut text)),
             }
         }
-        text
+        show_case(self.signature, self.symbol, &arguments)
     }
+}
+
+/// A missing case, from the text of each input. That of a `match` has its subjects alone.
+fn show_case(signature: &Signature, symbol: SymbolId, inputs: &[String]) -> String {
+    const SHOWN_BYTES: usize = 200;
+    let (declared, notation) = (&signature[symbol], signature.notations.get(&catalog::Head::Symbol(symbol)));
+    let explicit = (0..inputs.len()).filter(|&input| notation.is_none_or(|it| !it.is_implicit(input)));
+    let join = |chosen: Vec<usize>| chosen.iter().map(|&input| &*inputs[input]).collect::<Vec<_>>().join(", ");
+    let mut text = match join(explicit.collect()) {
+        _ if !declared.subjects.is_empty() => join(declared.subjects.iter().map(|&it| it as usize).collect()),
+        shown if shown.is_empty() => declared.name.clone(),
+        shown => format!("{}({shown})", declared.name),
+    };
+    if text.len() > SHOWN_BYTES {
+        text.replace_range(text.floor_char_boundary(SHOWN_BYTES).., "…");
+    }
+    text
 }
