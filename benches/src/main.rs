@@ -1,11 +1,12 @@
 //! The project's benchmarks. Each runs the whole `cac` process, and keeps the best of a few runs.
 //!
 //! ```text
-//! cargo run --release -p cac-benches [-- [--cac BINARY] [workloads|targets]]
+//! cargo run --release -p cac-benches [-- [--cac BINARY] [workloads|twins|targets]]
 //! ```
 
 mod measure;
 mod targets;
+mod twins;
 mod workloads;
 
 use measure::Bench;
@@ -30,12 +31,15 @@ fn run() -> Outcome {
         [flag, path, parts @ ..] if flag == "--cac" => (PathBuf::from(path), parts),
         parts => (build()?, parts),
     };
-    if let Some(unknown) = parts.iter().find(|part| !["workloads", "targets"].contains(&part.as_str())) {
-        return Err(format!("`{unknown}` is not `workloads`, `targets` or a leading `--cac BINARY`").into());
+    if let Some(unknown) = parts.iter().find(|part| !["workloads", "twins", "targets"].contains(&part.as_str())) {
+        return Err(format!("`{unknown}` is not `workloads`, `twins`, `targets` or a leading `--cac BINARY`").into());
     }
     let (bench, wanted) = (Bench::new(cac)?, |name: &str| parts.is_empty() || parts.iter().any(|part| part == name));
     if wanted("workloads") {
         workloads::run(&bench, &Path::new(env!("CARGO_MANIFEST_DIR")).join("workloads"))?;
+    }
+    if wanted("twins") {
+        twins::run(&bench, &Path::new(env!("CARGO_MANIFEST_DIR")).join("twins"))?;
     }
     if wanted("targets") {
         targets::run(&bench)?;

@@ -7,11 +7,12 @@ use std::path::Path;
 const DENY: [&str; 2] = ["--deny-assumptions", "--deny-warnings"];
 
 /// An example, a text in it, and another that makes its theorem false.
-const FALSIFIED: [(&str, &str, &str); 4] = [
+const FALSIFIED: [(&str, &str, &str); 5] = [
     ("primes", "1000003", "1000001"),
     ("bounded", "^ 3", "^ 2"),
     ("tautology", "pigeonhole 7 6", "pigeonhole 6 6"),
     ("semiring", "^ 40", "^ 4"),
+    ("unsatisfiable", "pigeonhole 12 11", "pigeonhole 11 11"),
 ];
 
 pub fn trials() -> Vec<Trial> {

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! A declaration with one is elaborated twice. The first time finds the type of the symbol, for which a placeholder
-//! stands. The cases are then read as any rules are, so one that matches a variable refines it.
+//! stands. The cases are then read as any rules are, so one that matches a variable refines it. Another subject is
+//! refined where it occurs in the expected type, unless the cases fit that type as it is.
 
 use super::application::Use;
 use super::clause::{Outer, Pattern, Source};
@@ -32,6 +33,8 @@ pub(super) struct Waiting {
     context: Env,
     subjects: Vec<Typed>,
     ty: Value,
+    /// Its type as a function of the subjects, if those that are not variables are to be refined.
+    motive: Option<Value>,
     /// The variables that its cases name.
     names: Vec<(Name, LocalId)>,
     /// Why its cases could not be read for their type.
@@ -41,6 +44,8 @@ pub(super) struct Waiting {
 pub(super) struct Auxiliary {
     expr: ExprId,
     profile: Profile,
+    /// The output that [`Waiting::motive`] gives. It is taken if it is well typed.
+    refined: Option<Term>,
     /// The input that each subject is.
     subjects: Vec<u32>,
     /// The levels of the variables that are its first arguments. The other subjects follow.
@@ -77,8 +82,9 @@ impl Elaborator<'_> {
         let names = words.filter(|&word| seen.insert(word)).filter_map(named);
         let names = names
             .map(|(word, local)| (Name { word, span: *self.shared.binder_spans.get(&local).unwrap_or(&span) }, local));
-        let mut waiting = Waiting { expr, context: self.context, subjects, ty, names: names.collect(), failure: None };
+        let mut waiting = Waiting { expr, context: self.context, subjects, ty, motive: None, names: names.collect(), failure: None };
         self.find_types(&mut waiting)?;
+        waiting.motive = self.motive(&waiting)?;
         self.matches.push(waiting);
         let term = self.solver.stand_in(span, "the type of this `match`").term();
         Ok(Typed { term, ty })
@@ -101,14 +107,7 @@ impl Elaborator<'_> {
             if types.iter().all(|&ty| self.settled(ty, waiting.context).is_some()) {
                 break;
             }
-            let outcome = self.tentatively(|this| {
-                for (&pattern, subject) in patterns.iter().zip(&waiting.subjects) {
-                    this.bind_pattern(pattern)?;
-                    this.check(Operand::Expr(pattern), subject.ty)?;
-                }
-                this.check(Operand::Expr(body), waiting.ty)?;
-                this.retry()
-            });
+            let outcome = self.tentatively(|this| this.plain_case(waiting, patterns, body));
             match outcome {
                 Err(Failure::Error(error)) => _ = waiting.failure.get_or_insert(error),
                 Err(Failure::Silent) => self.doubtful = true,
@@ -116,6 +115,36 @@ impl Elaborator<'_> {
             }
         }
         Ok(())
+    }
+
+    fn plain_case(&mut self, waiting: &Waiting, patterns: &[ExprId], body: ExprId) -> Elaborating<()> {
+        for (&pattern, subject) in patterns.iter().zip(&waiting.subjects) {
+            self.bind_pattern(pattern)?;
+            self.check(Operand::Expr(pattern), subject.ty)?;
+        }
+        self.check(Operand::Expr(body), waiting.ty)?;
+        self.retry()
+    }
+
+    fn motive(&mut self, waiting: &Waiting) -> Elaborating<Option<Value>> {
+        let is_open = |term: &&Term| !matches!(term.kind(), Kind::Var(_)) && term.loose() > 0;
+        let terms = waiting.subjects.iter().map(|it| Some(&it.term).filter(is_open).map(|term| self.eval(term)));
+        let terms = Vec::from_iter(terms);
+        let motive = terms.iter().any(Option::is_some).then(|| self.solver.generalise(waiting.ty, &terms, self.context));
+        let Some(motive) = motive.flatten() else { return Ok(None) };
+        for (patterns, body) in free::cases(self.file, waiting.expr) {
+            let outcome = self.tentatively(|this| {
+                // An inner `match` has not been read, so it shows nothing.
+                let before = (this.matches.len(), this.doubts);
+                this.plain_case(waiting, patterns, body)?;
+                if before == (this.matches.len(), this.doubts) { Ok(()) } else { Err(Failure::Silent) }
+            });
+            match outcome {
+                Err(Failure::Error(_) | Failure::Silent) => return Ok(Some(self.eval(&motive))),
+                other => other?,
+            }
+        }
+        Ok(None)
     }
 
     fn bind_pattern(&mut self, pattern: ExprId) -> Elaborating<()> {
@@ -173,6 +202,8 @@ impl Elaborator<'_> {
         let levels = |term: &Term| free_variables(term).into_iter().map(|index| locals.len() as u32 - 1 - index);
         let output = self.settled(waiting.ty, context)?;
         let (mut subjects, mut in_types) = (Vec::new(), BTreeSet::from_iter(levels(&output)));
+        let motive = waiting.motive.and_then(|motive| self.settled(motive, context));
+        in_types.extend(motive.iter().flat_map(levels));
         for subject in &waiting.subjects {
             let ty = self.settled(subject.ty, context)?;
             in_types.extend(levels(&ty));
@@ -229,8 +260,18 @@ impl Elaborator<'_> {
             let (level, arity) = (self.solver.local(local).level, self.millers.get(&local).copied());
             Outer { name, value: images[&level].clone(), ty: image(&images, &needed[&level].0), arity }
         };
+        let refined = motive.map(|motive| {
+            let mut body = image(&images, &motive);
+            for &input in &inputs {
+                let Kind::Lam { body: inner, .. } = body.kind() else { unreachable!("it binds each subject") };
+                let subject = Term::var((count - 1 - params) as u32 - input);
+                body = substitute(inner, |index| index.checked_sub(1).map_or_else(|| subject.clone(), Term::var));
+            }
+            body
+        });
         Some(Auxiliary {
             expr: waiting.expr,
+            refined,
             profile: Profile {
                 inputs: telescope.split_off(params),
                 params: telescope,
@@ -265,8 +306,13 @@ impl Session<'_> {
     /// Declares the symbol of a `match`. In a rule it joins the group of that; elsewhere it gets its own rules at once.
     pub fn declare_match(&mut self, auxiliary: Auxiliary) -> Option<()> {
         let span = self.file.span(auxiliary.expr);
-        self.admit_terms(auxiliary.profile.types(), span).then_some(())?;
-        let declared = self.signature.declare("match".into(), Role::Function, auxiliary.profile.clone(), span);
+        self.admit_terms(auxiliary.profile.types().chain(&auxiliary.refined), span).then_some(())?;
+        let mut declare = |output: &Term| {
+            let profile = Profile { output: output.clone(), ..auxiliary.profile.clone() };
+            self.signature.declare("match".into(), Role::Function, profile, span)
+        };
+        let refined = auxiliary.refined.as_ref().map(&mut declare).filter(Result::is_ok);
+        let declared = refined.unwrap_or_else(|| declare(&auxiliary.profile.output));
         if let Err(Error::Cycle) = declared {
             let message = "the type of this `match`, or of a variable that it uses, mentions what is being declared";
             self.report(Diagnostic::error(Code::Scope, span, message));

@@ -12,6 +12,7 @@ use cac_kernel::substitute::{instantiate, substitute, variables};
 use cac_kernel::{Clause, Fit, Kind, Limits, Misfit, Refinement, Role, Rule, SymbolId, Term};
 use cac_runtime::catalog::Head;
 use cac_runtime::stack;
+use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 #[derive(Clone, Copy)]
@@ -50,6 +51,20 @@ struct Left<'a> {
     variables: Vec<(cac_kernel::Name, Option<Name>)>,
 }
 
+impl Left<'_> {
+    /// A variable that is not written gets primes, until a message can tell it from the others.
+    fn names(&self) -> impl Iterator<Item = cac_kernel::Name> {
+        let mut taken = FxHashSet::from_iter(self.variables.iter().filter(|it| it.1.is_some()).map(|it| it.0.clone()));
+        self.variables.iter().map(move |(name, written)| {
+            let mut name = name.clone();
+            while written.is_none() && &*name != "_" && !taken.insert(name.clone()) {
+                name = format!("{name}'").into();
+            }
+            name
+        })
+    }
+}
+
 impl<'a> Elaborator<'a> {
     pub fn clause(&mut self, source: Source) -> Elaborating<Proposal<Rule>> {
         let (environment, limits) = (self.signature.environment(), stack::control() as Arc<dyn Limits>);
@@ -60,7 +75,7 @@ impl<'a> Elaborator<'a> {
         let patterns = patterns.collect::<Elaborating<Vec<Term>>>()?;
         let (count, unknown) = (left.variables.len(), Term::new(Kind::Box));
         let patterns = patterns.iter().map(|it| substitute(it, |position| Term::var(count as u32 - 1 - position)));
-        let untyped = left.variables.iter().map(|(name, _)| (name.clone(), unknown.clone())).collect();
+        let untyped = left.names().map(|name| (name, unknown.clone())).collect();
         let rule = Rule::new(untyped, patterns.collect(), unknown.clone());
         let clause = Clause::new(environment, &limits, source.symbol, &rule);
         let clause = clause.map_err(|error| rejection(self.signature, error, source.span))?;

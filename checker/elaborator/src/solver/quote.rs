@@ -17,7 +17,12 @@ struct Quoting {
     renamed: FxHashMap<LocalId, u32>,
     /// The same for arguments that are not variables.
     abstracted: Vec<(Value, u32)>,
-    seen: FxHashMap<(Value, Env), Term>,
+    /// Where none of those occurs, a reduct is searched too.
+    reduces: bool,
+    /// It grows with each occurrence of one of them.
+    found: usize,
+    /// The terms so far, and whether each has an occurrence.
+    seen: FxHashMap<(Value, Env), (Term, bool)>,
 }
 
 impl Solver<'_> {
@@ -25,6 +30,19 @@ impl Solver<'_> {
     pub fn quote(&mut self, value: Value, context: Env) -> Option<Term> {
         self.effort = Effort::default();
         self.read(value, context, &mut Quoting::default())
+    }
+
+    /// A type as a function of some terms, if one of them occurs in it or in a reduct. It may be ill typed.
+    pub fn generalise(&mut self, ty: Value, terms: &[Option<Value>], mut context: Env) -> Option<Term> {
+        self.effort = Effort::default();
+        let (mut quoting, name) = (Quoting { reduces: true, ..Quoting::default() }, Name::from("x"));
+        for &term in terms {
+            let forms = term.map(|term| [term, self.whnf(term).0]);
+            quoting.abstracted.extend(forms.into_iter().flatten().map(|form| (form, self.depth(context))));
+            context = self.bind(context, name.clone(), Self::STAR, None).0;
+        }
+        let body = self.read(ty, context, &mut quoting).filter(|_| quoting.found > 0)?;
+        Some(body.lambdas(&vec![(name, Term::new(Kind::Star)); terms.len()]))
     }
 
     /// Solves a placeholder with a term of its context, unless that term depends on it.
@@ -129,12 +147,13 @@ impl Solver<'_> {
         stack::poll().ok()?;
         let variable = |solver: &Self, level: u32| Term::var(solver.depth(context) - 1 - level);
         for &(argument, level) in &quoting.abstracted {
-            if self.alike(value, argument) {
+            if self.alike(value, argument) || quoting.reduces && self.same_call(value, argument) {
+                quoting.found += 1;
                 return Some(variable(self, level));
             }
         }
         if let Some((term, env)) = self.evaluator.origin(value)
-            && quoting.abstracted.is_empty()
+            && (quoting.abstracted.is_empty() || quoting.reduces && term.loose() == 0)
             && (term.loose() == 0 || env == context && (quoting.solving.is_none() || !has_unknowns(term)))
         {
             return Some(term.clone());
@@ -150,15 +169,23 @@ impl Solver<'_> {
                 return Some(variable(self, self.local(local).level));
             }
         }
-        if let Some(term) = quoting.seen.get(&(value, context)) {
+        if let Some((term, has_occurrence)) = quoting.seen.get(&(value, context)) {
+            quoting.found += usize::from(*has_occurrence);
             return Some(term.clone());
         }
-        let term = match self.replacement(value) {
+        let found = quoting.found;
+        let mut term = match self.replacement(value) {
             Some(value) => self.read(value, context, quoting)?,
             None => self.read_shape(value, context, quoting)?,
         };
+        if quoting.reduces && quoting.found == found && self.may_visit() {
+            let (reduct, _) = self.whnf(value);
+            if !self.alike(reduct, value) && self.may_visit() {
+                term = self.read(reduct, context, quoting).filter(|_| quoting.found > found).unwrap_or(term);
+            }
+        }
         if term.size() > 1 {
-            quoting.seen.insert((value, context), term.clone());
+            quoting.seen.insert((value, context), (term.clone(), quoting.found > found));
         }
         Some(term)
     }

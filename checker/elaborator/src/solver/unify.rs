@@ -75,7 +75,10 @@ impl Solver<'_> {
                 }
             }
             let redex = |shape, arguments: &[Value]| matches!(shape, Shape::Lam(..)) && !arguments.is_empty();
-            if outcome != Outcome::Different || !(reducible || redex(a, &xs) || redex(b, &ys)) {
+            // The indices of a dependent call are no guide while the arguments that they belong to are unknown.
+            let is_early = outcome == Outcome::Blocked
+                && matches!(a, Shape::Call(symbol, _) if self.signature.is_dependent(symbol));
+            if outcome != Outcome::Different && !is_early || !(reducible || redex(a, &xs) || redex(b, &ys)) {
                 return outcome;
             }
             let tried = self.trail.len() > progress;
@@ -186,6 +189,18 @@ impl Solver<'_> {
             }
         }
         outcome
+    }
+
+    /// Whether two calls of one symbol, or two applications, are the same with no unknown solved.
+    pub(super) fn same_call(&mut self, left: Value, right: Value) -> bool {
+        let is_near = match (self.peek(left), self.peek(right)) {
+            (Shape::Call(f, _), Shape::Call(g, _)) => f == g,
+            (left, right) => matches!((left, right), (Shape::App(..), Shape::App(..))),
+        };
+        let matching = std::mem::replace(&mut self.effort.matching, true);
+        let is_same = is_near && self.compare(left, right) == Outcome::Same;
+        self.effort.matching = matching;
+        is_same
     }
 
     /// Whether two values are alike as they stand, with nothing reduced or solved.
