@@ -1,9 +1,10 @@
 //! Runs one program on every engine, and holds each result to that of the strict evaluator.
 
+use crate::census::Event;
 use crate::counts::Counts;
 use crate::load::{Goal, Loaded};
 use crate::run::Run;
-use crate::{Format, Program, ir, strict};
+use crate::{Format, Program, events, ir, strict};
 use cac_compiler::Native;
 use cac_elaborator::step;
 use cac_kernel::eval::Strategy;
@@ -40,7 +41,17 @@ pub struct Plan<'a> {
 struct Expected {
     goal: Goal,
     normal: Term,
+    /// See [`strict::canonical`].
+    canonical: Term,
     text: String,
+}
+
+impl Expected {
+    /// Whether conversion may be asked about both: they have one type, and the same rules are in force.
+    fn is_comparable(&self, other: &Expected) -> bool {
+        let rules = |it: &Expected| it.goal.signature.as_ref().map(Arc::as_ptr);
+        self.goal.ty == other.goal.ty && rules(self) == rules(other)
+    }
 }
 
 pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &mut Counts) -> Checked {
@@ -52,19 +63,17 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     // The heap then moves at nearly every step.
     kernels[plan.seed as usize % 2 * 2].stress(8);
     // The naive rewriter normalises abstractions that nothing else opens, and could count down such a numeral.
-    let has_huge_numeral = program.text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > 6);
+    let has_huge_numeral = program.text.split(|c: char| !c.is_ascii_hexdigit()).any(|digits| digits.len() > 6);
     for goal in goals {
         let line = goal.line;
-        match strict::normalise(&loaded.signature, &goal.term, MOST_STEPS) {
-            Ok((normal, steps)) if normal.size() <= LARGEST_RESULT => {
+        match strict::normalise(loaded.signature_at(&goal), &goal.term, MOST_STEPS) {
+            Ok(strict::Outcome { normal, steps, used_miller }) if normal.size() <= LARGEST_RESULT => {
                 let place = |failure| format!("{failure}\nline {line}");
                 let is_short = steps <= MOST_NAIVE_STEPS && goal.term.size() <= LARGEST_NAIVE_GOAL && !has_huge_numeral;
-                rewrite(&loaded.signature, &goal, &normal, is_short, counts).map_err(place)?;
-                expected.push(examine(&mut loaded, &mut interpreter, goal, normal).map_err(place)?);
-                kernels
-                    .iter_mut()
-                    .try_for_each(|kernel| interpret(&loaded.signature, kernel, &expected))
-                    .map_err(place)?;
+                rewrite(loaded.signature_at(&goal), &goal, &normal, is_short, counts).map_err(place)?;
+                expected.push(examine(&mut loaded, &mut interpreter, goal, normal, counts).map_err(place)?);
+                count_events(&loaded, &expected, used_miller, counts);
+                kernels.iter_mut().try_for_each(|kernel| interpret(&loaded, kernel, &expected)).map_err(place)?;
             }
             Ok(_) | Err(Stop::Steps) => left_out.push(line),
             Err(stop) => return Err(format!("the strict evaluator stopped\n{stop}\nline {line}")),
@@ -82,7 +91,8 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
                 cells => return Err(place(format!("native code leaks\n{cells} cells"))),
             }
         }
-        if let Some(lowerer) = &mut native.compiled(&loaded.signature) {
+        let signature = expected.last().map_or(&loaded.signature, |last| loaded.signature_at(&last.goal));
+        if let Some(lowerer) = &mut native.compiled(signature) {
             ir::count_rewrites(lowerer.unit, counts);
             let samples = ir::of_symbols(lowerer, plan.seed);
             ir::audit(lowerer, samples, counts).map_err(|failure| format!("{failure}\n{run:?}"))?;
@@ -95,6 +105,18 @@ pub fn program(program: &Program, plan: &Plan, control: &Arc<Control>, counts: &
     counts.add("executables", 1);
     let printed: String = expected.iter().flat_map(|it| [&it.text, "\n"]).collect();
     agree("an executable", &executable(builder, &program.without_lines(&left_out))?, &printed)
+}
+
+/// Those of the last goal.
+fn count_events(loaded: &Loaded, goals: &[Expected], used_miller: bool, counts: &mut Counts) {
+    let (last, earlier) = goals.split_last().expect("one is given");
+    let differing = || earlier.iter().filter(|other| other.normal != last.normal);
+    let mut found = events::of(loaded.signature_at(&last.goal), &last.goal.ty, &last.normal);
+    found.extend(used_miller.then_some(Event::MillerMatched));
+    found.extend(last.goal.signature.is_some().then_some(Event::AboveRule));
+    found.extend(differing().any(|other| other.goal.term == last.goal.term).then_some(Event::ChangedByRule));
+    found.extend(differing().any(|other| other.canonical == last.canonical).then_some(Event::EqualByEta));
+    found.iter().for_each(|event| counts.add(event.name(), 1));
 }
 
 /// The naive rewriter finds no redex in a normal form, and reaches that of a short goal.
@@ -137,24 +159,52 @@ fn rewrite(signature: &Signature, goal: &Goal, normal: &Term, is_short: bool, co
 }
 
 /// A normal form keeps its type, and reads back from its text.
-fn examine(loaded: &mut Loaded, interpreter: &mut Interpreter, goal: Goal, normal: Term) -> Checked<Expected> {
-    let signature = &loaded.signature;
+fn examine(
+    loaded: &mut Loaded,
+    interpreter: &mut Interpreter,
+    goal: Goal,
+    normal: Term,
+    counts: &mut Counts,
+) -> Checked<Expected> {
+    let signature = loaded.signature_at(&goal);
     let text = written(|out| show::write(signature, &[], &normal, Binders::Anonymous, style(loaded), out))?;
     if signature.typing(interpreter).check(&normal, &goal.ty).is_err() {
         return Err(format!("a normal form has lost its type\n{text}"));
     }
-    // What the reader infers need not be in normal form.
-    let read = loaded.term(&text).map_err(|error| format!("a normal form cannot be read back\n{text}\n{error}"))?;
-    if read != normal && interpreter.normalise(&loaded.signature, &[], &read, &goal.ty).map_err(stopped)? != normal {
-        return Err(format!("a normal form reads back as another term\n{text}"));
+    counts.add("normal forms that kept their type", 1);
+    let (canonical, matches) =
+        (strict::canonical(signature, &normal), Vec::from_iter(events::matches(signature, &normal)));
+    let unreadable = |error| format!("a normal form cannot be read back\n{text}\n{error}");
+    if matches.is_empty() {
+        // What the reader infers need not be in normal form.
+        let read = loaded.term(&text).map_err(unreadable)?;
+        let signature = loaded.signature_at(&goal);
+        if read != normal && interpreter.normalise(signature, &[], &read, &goal.ty).map_err(stopped)? != normal {
+            return Err(format!("a normal form reads back as another term\n{text}"));
+        }
+    } else if !signature
+        .environment()
+        .symbols()
+        .iter()
+        .any(|it| it.is_dependent && (it.is_constructor() || it.is_type_level))
+    {
+        // Each `match` is read as a new symbol, so only the type is the same. In an index, not even that is.
+        let mut reader = loaded.clone();
+        let read = reader.term(&text).map_err(unreadable)?;
+        let interpreter = &mut Interpreter::new(Control::new(None));
+        if reader.signature.typing(interpreter).check(&read, &goal.ty).is_err() {
+            return Err(format!("a normal form reads back with another type\n{text}"));
+        }
+        counts.add("normal forms with a `match` that read back with their type", 1);
     }
-    Ok(Expected { goal, normal, text })
+    Ok(Expected { goal, normal, canonical, text })
 }
 
 /// Has the kernel normalise the last goal. It is then converted with its normal form and with an earlier goal, both by the
 /// interpreter alone and by typing, which takes head steps first.
-fn interpret(signature: &Signature, kernel: &mut Interpreter, goals: &[Expected]) -> Checked {
-    let (Expected { goal, normal, text }, earlier) = goals.split_last().expect("one is given");
+fn interpret(loaded: &Loaded, kernel: &mut Interpreter, goals: &[Expected]) -> Checked {
+    let (last @ Expected { goal, normal, canonical, text }, earlier) = goals.split_last().expect("one is given");
+    let signature = loaded.signature_at(goal);
     let found = kernel.normalise(signature, &[], &goal.term, &goal.ty).map_err(stopped)?;
     if found != *normal {
         return Err(disagreement("the interpreter", &show::term(signature, &[], &found), text));
@@ -162,8 +212,8 @@ fn interpret(signature: &Signature, kernel: &mut Interpreter, goals: &[Expected]
     let others = earlier
         .iter()
         .rev()
-        .filter(|other| other.goal.ty == goal.ty)
-        .map(|other| (&other.goal.term, other.normal == *normal));
+        .filter(|other| other.is_comparable(last))
+        .map(|other| (&other.goal.term, other.canonical == *canonical));
     for (other, is_same) in others.take(2).chain([(normal, true)]) {
         let direct = kernel.convert(signature, &[], &goal.term, other).map_err(stopped)?;
         let typed = signature.typing(kernel).convert(&goal.term, other).map_err(stopped)?;
@@ -178,8 +228,8 @@ fn interpret(signature: &Signature, kernel: &mut Interpreter, goals: &[Expected]
 
 /// Normalises the last goal, and converts it with its own normal form and with that of an earlier goal.
 fn compare(loaded: &Loaded, native: &mut Native, goals: &[Expected]) -> Checked {
-    let (signature, (Expected { goal, normal, text }, earlier)) =
-        (&loaded.signature, goals.split_last().expect("one is given"));
+    let (last @ Expected { goal, normal, canonical, text }, earlier) = goals.split_last().expect("one is given");
+    let signature = loaded.signature_at(goal);
     let found = match goal.ty.kind() {
         &Kind::Sort(sort, _) if loaded.format() == Format::Rec => {
             written(|out| native.write_rec(signature, &goal.term, sort, out))?
@@ -194,8 +244,9 @@ fn compare(loaded: &Loaded, native: &mut Native, goals: &[Expected]) -> Checked 
         }
     };
     agree("native code", &found, text)?;
-    let other = earlier.last().filter(|other| other.goal.ty == goal.ty).map_or(normal, |other| &other.normal);
-    if native.convert(signature, &[], &goal.term, other).map_err(stopped)? != (other == normal) {
+    let other = earlier.last().filter(|other| other.is_comparable(last)).unwrap_or(last);
+    let (is_same, other) = (other.canonical == *canonical, &other.normal);
+    if native.convert(signature, &[], &goal.term, other).map_err(stopped)? != is_same {
         return Err(format!("native conversion disagrees\n{text}\n{}", show::term(signature, &[], other)));
     }
     Ok(())
@@ -214,7 +265,12 @@ fn executable(builder: &Path, program: &Program) -> Checked<String> {
     };
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     let (source, built) = (program.save(folder.path()), folder.path().join("program"));
-    run(Command::new(builder).arg("build").arg(source).args(["--emit", "exe", "-o"]).arg(&built))?;
+    run(Command::new(builder)
+        .arg("build")
+        .arg(source)
+        .args(program.has_eta().then_some("--eta"))
+        .args(["--emit", "exe", "-o"])
+        .arg(&built))?;
     run(&mut Command::new(built))
 }
 

@@ -9,15 +9,17 @@ use cac_frontend::{Diagnostic, FileId, Severity, Span};
 use cac_kernel::{Kind, Term};
 use cac_runtime::control::Control;
 use cac_schema::{Interpreter, Signature};
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// Shrinking can make rules loop, so typing has a budget.
 const MOST_STEPS: u64 = 1_000_000;
 
+#[derive(Clone)]
 pub struct Loaded {
     pub signature: Signature,
     scope: elaborate::Scope,
-    specification: Option<rec::Scope>,
+    specification: Option<Rc<rec::Scope>>,
     control: Arc<Control>,
 }
 
@@ -26,17 +28,24 @@ pub struct Goal {
     pub ty: Term,
     /// From one.
     pub line: usize,
+    /// Present above a later rule: the signature as it was there.
+    pub signature: Option<Arc<Signature>>,
 }
 
 impl Loaded {
     pub fn new(program: &Program, control: &Arc<Control>) -> Checked<(Loaded, Vec<Goal>)> {
-        let (signature, scope, text) = (Signature::default(), elaborate::Scope::default(), &program.text);
+        let (signature, scope, text) = (Signature::new(program.has_eta()), elaborate::Scope::default(), &program.text);
         let mut loaded = Loaded { signature, scope, specification: None, control: Arc::clone(control) };
         let goals = match program.format {
             Format::Cac => loaded.elaborate(text, cac_frontend::parse(FileId::default(), text, &|_| false)),
             Format::Rec => loaded.specification(text),
         };
         Ok((loaded, goals.map_err(|error| format!("the program is rejected\n{error}"))?))
+    }
+
+    /// That in which a goal is evaluated.
+    pub fn signature_at<'a>(&'a self, goal: &'a Goal) -> &'a Signature {
+        goal.signature.as_deref().unwrap_or(&self.signature)
     }
 
     pub fn format(&self) -> Format {
@@ -66,7 +75,7 @@ impl Loaded {
         for item in elaborated.items {
             item.verify(signature, engine).or_else(|error| accept(text, &[error]))?;
             if let Task::Eval { term, ty } = item.task {
-                goals.push(Goal { term, ty, line: line(text, item.span) });
+                goals.push(Goal { term, ty, line: line(text, item.span), signature: item.signature });
             }
         }
         Ok(goals)
@@ -76,11 +85,12 @@ impl Loaded {
         let (spec, diagnostics) = cac_frontend::rec::parse(FileId::default(), text);
         accept(text, &diagnostics)?;
         let (scope, goals) = rec::check(&mut self.signature, &[spec]).map_err(|errors| describe(text, &errors[0]))?;
-        self.specification = Some(scope);
+        self.specification = Some(Rc::new(scope));
         let typed = |goal: rec::Goal| Goal {
             term: goal.term(&self.signature),
             ty: Term::new(Kind::Sort(goal.sort, Box::default())),
             line: line(text, goal.span),
+            signature: None,
         };
         Ok(goals.into_iter().map(typed).collect())
     }

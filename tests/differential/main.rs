@@ -3,8 +3,10 @@
 //!
 //! Programs are checked in a worker process, so that a crash or a hang is a failure with a seed like any other.
 
+mod census;
 mod check;
 mod counts;
+mod events;
 mod generate;
 mod ir;
 mod load;
@@ -43,6 +45,9 @@ struct Arguments {
     /// Fail unless every rewrite of every pass fires N times
     #[arg(long, value_name = "N", default_value_t = 0)]
     least_rewrites: u64,
+    /// Fail unless each feature is generated, and each event met, N times [default: once in 1000 programs]
+    #[arg(long, value_name = "N", conflicts_with = "ir")]
+    least_features: Option<u64>,
     /// Also build an executable for each seed that N divides
     #[arg(long, value_name = "N")]
     executables: Option<u64>,
@@ -71,6 +76,9 @@ struct Arguments {
 
 const HANG: &str = "a hang";
 
+/// The first line of a program that is checked with η.
+const ETA: &str = "-- flags: --eta";
+
 struct Program {
     format: Format,
     text: String,
@@ -85,7 +93,7 @@ enum Format {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     if arguments.print {
-        print!("{}", generate::program(arguments.seed).text);
+        print!("{}", generate::program(arguments.seed).0.text);
         return ExitCode::SUCCESS;
     }
     let outcome = match arguments.work_from {
@@ -108,19 +116,22 @@ fn supervise(arguments: &Arguments) -> Checked {
         let fails_alike = |program: &Program| run(program).is_err_and(|other| kind(&other) == kind(&failure));
         // Each candidate that hangs too would take the whole time limit.
         if arguments.shrink > 0 && failure != HANG && !arguments.ir {
-            let small = shrink::shrink(generate::program(seed), arguments.shrink, fails_alike);
+            let small = shrink::shrink(generate::program(seed).0, arguments.shrink, fails_alike);
             println!("{}\n{}\n", small.text, run(&small).err().unwrap_or("alone, it does not fail".into()));
         }
         (seed, failures) = (seed + 1, failures + 1);
     }
     counts.add("failures", failures);
-    let mut rewrites: Vec<String> = Rewrite::ALL.iter().map(|&(pass, it)| counts::rewrite_name(pass, it)).collect();
-    rewrites.iter().for_each(|name| counts.add(name, 0));
+    let rewrites = Rewrite::ALL.iter().map(|&(pass, it)| (counts::rewrite_name(pass, it), arguments.least_rewrites));
+    let least_features = arguments.least_features.unwrap_or(arguments.programs / 1000);
+    let features = census::names().filter(|_| !arguments.ir).map(|name| (name.to_owned(), least_features));
+    let wanted = Vec::from_iter(rewrites.chain(features));
+    wanted.iter().for_each(|(name, _)| counts.add(name, 0));
     print!("{counts}");
-    rewrites.retain(|name| counts.get(name) < arguments.least_rewrites);
-    match (failures, rewrites.is_empty()) {
+    let rare = Vec::from_iter(wanted.into_iter().filter(|(name, least)| counts.get(name) < *least).map(|it| it.0));
+    match (failures, rare.is_empty()) {
         (0, true) => Ok(()),
-        (0, false) => Err(format!("too few {}", rewrites.join(", "))),
+        (0, false) => Err(format!("too few {}", rare.join(", "))),
         _ => Err("to repeat a failure, give the same options with `--seed SEED --programs 1`".into()),
     }
 }
@@ -172,7 +183,8 @@ fn work(arguments: &Arguments, first: u64) -> Checked {
                     .map_err(|fault| format!("{fault}\n{run:?}"))?;
             }
         } else {
-            let mut program = generate::program(seed);
+            let (mut program, features) = generate::program(seed);
+            features.iter().for_each(|feature| counts.add(feature.name(), 1));
             if let Some(file) = &arguments.file {
                 program.text = fs::read_to_string(file).expect("the supervisor wrote the file");
             }
@@ -186,6 +198,10 @@ fn work(arguments: &Arguments, first: u64) -> Checked {
 }
 
 impl Program {
+    fn has_eta(&self) -> bool {
+        self.text.starts_with(ETA)
+    }
+
     /// Lines count from one.
     fn without_lines(&self, lines: &[usize]) -> Program {
         let kept = self.text.split_inclusive('\n').zip(1..).filter(|(_, number)| !lines.contains(number));

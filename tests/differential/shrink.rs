@@ -55,7 +55,7 @@ fn compounds(text: &str) -> Vec<Range<usize>> {
         let line = text[..range.start].rsplit('\n').next().unwrap_or_default();
         let is_binder =
             text[range.clone()].split_once(" : ").is_some_and(|(name, _)| name[1..].chars().all(is_in_name));
-        is_binder || ["sort ", "fun ", "trusted "].iter().any(|word| line.starts_with(word))
+        is_binder || ["sort ", "fun ", "trusted ", "theorem "].iter().any(|word| line.starts_with(word))
     };
     found.retain(|range| !declares(range));
     found.sort_by_key(|range| range.start);

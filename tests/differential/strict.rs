@@ -2,8 +2,9 @@
 //!
 //! It works on terms, skips nothing and knows no arithmetic. So no engine needs more steps than it does.
 
+use crate::events::has_miller_pattern;
 use cac_elaborator::step;
-use cac_kernel::substitute::{instantiate, with_children};
+use cac_kernel::substitute::{free_variables, instantiate, substitute, with_children};
 use cac_kernel::{Kind, Stop, Term};
 use cac_runtime::stack;
 use cac_schema::Signature;
@@ -12,15 +13,42 @@ use std::cell::Cell;
 /// No term on the way may have more nodes.
 const LARGEST: u32 = 20_000;
 
-/// The normal form and the steps that it took, or [`Stop::Steps`].
-pub fn normalise(signature: &Signature, term: &Term, most_steps: u64) -> Result<(Term, u64), Stop> {
-    let strict = Strict { signature, steps_left: Cell::new(most_steps) };
-    Ok((strict.normal(term)?, most_steps - strict.steps_left.get()))
+pub struct Outcome {
+    pub normal: Term,
+    pub steps: u64,
+    /// A rule with a Miller pattern was applied.
+    pub used_miller: bool,
+}
+
+/// It gives [`Stop::Steps`] if it needs more.
+pub fn normalise(signature: &Signature, term: &Term, most_steps: u64) -> Result<Outcome, Stop> {
+    let strict = Strict { signature, steps_left: Cell::new(most_steps), used_miller: Cell::new(false) };
+    let normal = strict.normal(term)?;
+    Ok(Outcome { normal, steps: most_steps - strict.steps_left.get(), used_miller: strict.used_miller.get() })
+}
+
+/// What conversion compares of a normal form: with η, it has `f` for each `\x => f x`.
+pub fn canonical(signature: &Signature, term: &Term) -> Term {
+    if !signature.environment().has_eta() {
+        return term.clone();
+    }
+    let term = with_children(term, &Vec::from_iter(term.kind().children().map(|(it, _)| canonical(signature, it))));
+    match term.kind() {
+        Kind::Lam { body, .. }
+            if let Kind::App(function, last) = body.kind()
+                && *last == Term::var(0)
+                && !free_variables(function).contains(&0) =>
+        {
+            substitute(function, |index| Term::var(index - 1))
+        }
+        _ => term,
+    }
 }
 
 struct Strict<'a> {
     signature: &'a Signature,
     steps_left: Cell<u64>,
+    used_miller: Cell<bool>,
 }
 
 impl Strict<'_> {
@@ -48,7 +76,11 @@ impl Strict<'_> {
         };
         self.step(&redex)?;
         match (redex.kind(), step::select(self.signature, &redex, &|term| self.normal(term))?) {
-            (_, Some((rule, values))) => self.value(&rule.right, &values),
+            (_, Some((rule, values))) => {
+                let is_binder = |value: &Term| matches!(value.kind(), Kind::Lam { .. });
+                self.used_miller.update(|used| used || values.iter().any(is_binder) && has_miller_pattern(rule));
+                self.value(&rule.right, &values)
+            }
             (Kind::App(function, argument), _) if let Kind::Lam { body, .. } = function.kind() => {
                 self.value(body, std::slice::from_ref(argument))
             }

@@ -17,10 +17,11 @@ impl Generator {
     pub fn goals(&mut self) -> Vec<String> {
         self.in_goal = true;
         if !self.features.rec && self.chance(30) {
-            self.definition();
+            let line = self.definition("g");
+            self.globals.push(line);
         }
-        let (mut goals, callable) = (Vec::new(), self.callable.clone());
-        let latest = &callable[callable.len().saturating_sub(3)..];
+        let (mut goals, callable) = (std::mem::take(&mut self.own_goals), self.callable.clone());
+        let latest = &callable[callable.len().saturating_sub(if goals.is_empty() { 3 } else { 2 })..];
         let featured = self.featured.clone();
         for profile in latest.iter().chain(latest).chain(latest.last()).chain(&featured) {
             goals.push(self.scoped(|this| this.use_with_values(profile)));
@@ -51,18 +52,23 @@ impl Generator {
         goals
     }
 
-    fn definition(&mut self) {
+    /// Its line.
+    pub fn definition(&mut self, name: &str) -> String {
         self.params = usize::from(self.features.polymorphic && self.chance(60));
         let mut inputs = Ty::params(self.params);
         inputs.extend((0..self.rng.usize(..3)).map(|_| self.ty()));
-        let profile = Profile::new("g", self.params, inputs, self.ty());
+        let profile = Profile::new(name, self.params, inputs, self.ty());
         let line = self.scoped(|this| {
             let (types, binders) = (" (t0 : Type)".repeat(this.params), this.binders(&profile.inputs));
-            format!("def g{types} {binders} : {} := {}", this.type_text(&profile.output), this.term(&profile.output, 3))
+            format!(
+                "def {name}{types} {binders} : {} := {}",
+                this.type_text(&profile.output),
+                this.term(&profile.output, 3)
+            )
         });
-        self.globals.push(line);
         self.callable.push(Profile { is_definition: true, ..profile });
         self.params = 0;
+        line
     }
 
     /// A function that it returns is mostly applied too, so that the result is data.
@@ -84,7 +90,8 @@ impl Generator {
     fn dependent(&mut self) -> String {
         let (ty, open) = (self.ty(), self.rng.usize(..2));
         let name = self.type_text(&ty);
-        self.abstraction(&[NAT][..open], |this| match this.rng.usize(..5) {
+        self.in_type = true;
+        let goal = self.abstraction(&[NAT][..open], |this| match this.rng.usize(..5) {
             0 => {
                 let (count, index) = (this.term(&NAT, 1), this.bind(&NAT));
                 let step = format!(r"(\({index} : nat) (v : vec {index}) => (push {index} {} v))", this.term(&NAT, 2));
@@ -111,7 +118,9 @@ impl Generator {
                 let twice = r"(\(A : Type) (f : A -> A) (x : A) => (f (f x)))";
                 format!(r"((\(t : forall (A : Type), (A -> A) -> A -> A) => (t ({name} -> {name}) (t {name}) {step} {start})) {twice})")
             }
-        })
+        });
+        self.in_type = false;
+        goal
     }
 
     /// An abstraction that stays data, applied twice.

@@ -5,30 +5,51 @@
 
 mod arithmetic;
 mod arrays;
+mod cases;
+mod clauses;
+mod definitions;
 mod digits;
+mod eliminators;
+mod eta;
+mod families;
 mod goals;
 mod idioms;
+mod indexed;
+mod indices;
+mod later;
+mod literals;
+mod miller;
+mod nesting;
 mod operations;
+mod proofs;
+mod records;
 mod rules;
 mod terms;
+mod topics;
 mod types;
 
-use crate::{Format, Program};
+use crate::census::Feature;
+use crate::{ETA, Format, Program};
 use fastrand::Rng;
-use types::{Profile, Sort, Ty};
+use std::collections::BTreeSet;
+use topics::Topic;
+use types::{Form, Profile, Sort, Ty};
 
 /// A symbol that has a rule for one numeral only.
 const RARE: &str = "rare";
 
-pub fn program(seed: u64) -> Program {
+pub fn program(seed: u64) -> (Program, BTreeSet<Feature>) {
     let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let features = Features::draw(&mut rng);
-    let mut generator = Generator { rng, features, ..Generator::default() };
+    let topics = if features.rec { Vec::new() } else { Topic::draw(&mut rng) };
+    let mut generator = Generator { rng, features, topics, ..Generator::default() };
     generator.sorts();
+    generator.topic_sorts();
     generator.functions();
+    generator.topic_symbols();
     let goals = generator.goals();
     let text = if features.rec { generator.rec_text(&goals) } else { generator.cac_text(&goals) };
-    Program { format: if features.rec { Format::Rec } else { Format::Cac }, text }
+    (Program { format: if features.rec { Format::Rec } else { Format::Cac }, text }, generator.noted)
 }
 
 #[derive(Clone, Copy, Default)]
@@ -82,6 +103,8 @@ impl Features {
 struct Generator {
     rng: Rng,
     features: Features,
+    topics: Vec<Topic>,
+    noted: BTreeSet<Feature>,
     sorts: Vec<Sort>,
     /// The types that the program favours.
     palette: Vec<Ty>,
@@ -89,7 +112,18 @@ struct Generator {
     callable: Vec<Profile>,
     /// Those of them that get a goal, besides the latest.
     featured: Vec<Profile>,
+    /// Only so many of them may stand in a left side.
+    matchable: Option<usize>,
+    projections: Vec<Profile>,
     functions: Vec<Function>,
+    /// Other declarations, each with the number of functions above it.
+    written: Vec<(usize, String)>,
+    /// The goals of the topics.
+    own_goals: Vec<String>,
+    dependent: families::Dependent,
+    later: later::Later,
+    /// How many names [`Generator::fresh`] has given.
+    names: usize,
     /// The `else` rules, by the position of their symbol and their own.
     fallbacks: Vec<(usize, usize)>,
     /// The lines of the axioms and definitions.
@@ -105,10 +139,16 @@ struct Generator {
     spent: usize,
     /// The term at hand is no part of a rule.
     in_goal: bool,
+    /// It will be repeated in a type.
+    in_type: bool,
+    /// It lies in a case of an algebraic `match`, which may have refined any variable.
+    in_plain_case: bool,
+    /// Any term may be a `match`.
+    writes_cases: bool,
 }
 
 #[derive(Clone)]
-struct Typed {
+pub struct Typed {
     text: String,
     ty: Ty,
 }
@@ -137,10 +177,18 @@ struct Recursion {
 }
 
 impl Generator {
-    fn cac_text(&self, goals: &[String]) -> String {
-        let mut lines = Vec::new();
+    fn cac_text(&mut self, goals: &[String]) -> String {
+        let mut lines = Vec::from_iter(self.noted.contains(&Feature::Eta).then(|| ETA.to_owned()));
+        let written = |above: usize| self.written.iter().filter(move |it| it.0 == above).map(|it| it.1.clone());
         for sort in &self.sorts {
-            let constructor = |it: &Profile| call(&it.name, &self.type_texts(&it.inputs));
+            if let Form::Alias(target) = &sort.form {
+                lines.push(format!("def {} : Type := {}", sort.name, self.type_text(target)));
+                continue;
+            }
+            let field = |(at, ty)| if sort.form == Form::Record { format!("p{at} : {ty}") } else { ty };
+            let constructor = |it: &Profile| {
+                call(&it.name, &Vec::from_iter(self.type_texts(&it.inputs).into_iter().enumerate().map(field)))
+            };
             let constructors: Vec<String> = sort.constructors.iter().map(constructor).collect();
             lines.push(format!(
                 "sort {} := {}",
@@ -149,6 +197,7 @@ impl Generator {
             ));
         }
         for (symbol, Function { profile, rules, trusted }) in self.functions.iter().enumerate() {
+            lines.extend(written(symbol));
             let head =
                 call(&self.instance(&profile.name, &Ty::params(profile.params)), &self.type_texts(&profile.inputs));
             let trust = if *trusted { "trusted " } else { "" };
@@ -158,7 +207,8 @@ impl Generator {
                 lines.push(format!("  | {mark}{} => {}", call(&profile.name, &rule.left), rule.right));
             }
         }
-        lines.extend(self.globals.iter().cloned().chain(goals.iter().map(|goal| format!("eval {goal}"))));
+        lines.extend(written(self.functions.len()).chain(self.globals.iter().cloned()));
+        lines.extend(self.commands(goals));
         lines.join("\n") + "\n"
     }
 
@@ -194,9 +244,36 @@ impl Generator {
     /// Does `work`, and forgets what it put in scope.
     fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let depth = self.scope.len();
+        let families::Dependent { variables, held, solution, .. } = &self.dependent;
+        let (variables, held, solution) = (variables.len(), held.len(), solution.len());
         let result = work(self);
         self.scope.truncate(depth);
+        self.dependent.variables.truncate(variables);
+        self.dependent.held.truncate(held);
+        self.dependent.solution.truncate(solution);
         result
+    }
+
+    fn fresh(&mut self, prefix: &str) -> String {
+        self.names += 1;
+        format!("{prefix}_{}", self.names)
+    }
+
+    /// Adds a declaration below the functions so far.
+    fn write(&mut self, text: String) {
+        self.written.push((self.functions.len(), text));
+    }
+
+    /// Adds a goal of a topic.
+    fn goal(&mut self, term: impl FnOnce(&mut Self) -> String) {
+        self.in_goal = true;
+        let text = self.scoped(term);
+        self.own_goals.push(text);
+        self.in_goal = false;
+    }
+
+    fn note(&mut self, feature: Feature) {
+        self.noted.insert(feature);
     }
 
     fn chance(&mut self, percent: u8) -> bool {

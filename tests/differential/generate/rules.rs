@@ -60,8 +60,25 @@ impl Generator {
             let is_marked = self.chance(percent);
             self.fallbacks.extend(is_marked.then_some((self.functions.len(), position)));
         }
+        self.declare_as_written(function);
+    }
+
+    /// None of its rules is marked `else`.
+    pub fn declare_as_written(&mut self, function: Function) {
         self.callable.push(function.profile.clone());
         self.functions.push(function);
+    }
+
+    /// Declares a symbol whose rules are given as `a; b => right`.
+    pub fn given(&mut self, name: &str, inputs: impl Into<Vec<Ty>>, output: Ty, rules: &[&str]) -> Profile {
+        let rule = |(left, right): (&str, &str)| Rule {
+            left: left.split("; ").map(String::from).collect(),
+            right: right.into(),
+        };
+        let rules = rules.iter().filter_map(|text| text.split_once(" => ")).map(rule).collect();
+        let profile = Profile::new(name, 0, inputs, output);
+        self.declare_as_written(Function { profile: profile.clone(), rules, trusted: false });
+        profile
     }
 
     /// The name of the symbol that is declared after `pending` others.
@@ -82,11 +99,20 @@ impl Generator {
     }
 
     /// Mutually recursive symbols, which have the same type at the position that they descend.
-    fn group(&mut self, members: usize) {
+    pub fn group(&mut self, members: usize) {
         self.params = if self.features.polymorphic { self.pick(&[0, 1, 1, 2]) } else { 0 };
-        let (position, descended) = (self.pick(&[0, 0, 1]), self.ty());
+        let descended = vec![self.ty(); members];
+        self.group_over(&descended);
+    }
+
+    /// Mutually recursive symbols, each of which descends one of these types.
+    pub fn group_over(&mut self, types: &[Ty]) {
+        let (position, members) = (self.pick(&[0, 0, 1]), types.len());
         let profile = |member: usize| {
-            let arity = self.pick(&[0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 8]).max((position + 1) * (members - 1));
+            let descended = &types[member];
+            let arity = self
+                .pick(&[0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 8])
+                .max((position + 1) * usize::from(members > 1));
             let inputs: Vec<Ty> =
                 (0..arity).map(|at| if at == position { descended.clone() } else { self.ty() }).collect();
             let output = match self.callable.last().filter(|last| last.params == 0).cloned() {
@@ -128,9 +154,19 @@ impl Generator {
     }
 
     /// `detail` is the chance that a pattern is more than a variable.
-    fn rule(&mut self, function: &mut Function, group: &[Profile], position: usize, case: Option<Profile>, detail: u8) {
+    pub fn rule(
+        &mut self,
+        function: &mut Function,
+        group: &[Profile],
+        position: usize,
+        case: Option<Profile>,
+        detail: u8,
+    ) {
         let mut recursion = Recursion { group: group.to_vec(), position, smaller: Vec::new(), arguments: Vec::new() };
-        let mut left = Left { symbols: [&self.callable, group].concat(), ..Left::default() };
+        let mut left = Left {
+            symbols: [&self.callable[..self.matchable.unwrap_or(self.callable.len())], group].concat(),
+            ..Left::default()
+        };
         left.symbols.retain(|symbol| symbol.params == 0);
         for (at, ty) in function.profile.inputs.iter().enumerate() {
             let text = match case.as_ref().filter(|_| at == position) {
@@ -139,8 +175,8 @@ impl Generator {
             };
             let accessible = std::mem::take(&mut left.accessible);
             if at == position {
-                recursion.smaller =
-                    accessible.into_iter().filter(|it| it.text != text && it.ty.domains_to(ty).is_some()).collect();
+                let fits = |it: &Typed| group.iter().any(|member| it.ty.domains_to(&member.inputs[at]).is_some());
+                recursion.smaller = accessible.into_iter().filter(|it| it.text != text && fits(it)).collect();
             }
             recursion.arguments.push(Typed { text, ty: ty.clone() });
         }
@@ -190,6 +226,9 @@ impl Generator {
             }
             if *ty == NAT && self.chance(35) {
                 return self.random_numeral();
+            }
+            if self.is_text(ty) && self.chance(50) {
+                return self.text();
             }
             if let Some(constructor) = self.rng.choice(&constructors) {
                 return self.call_pattern(constructor, left, inner);

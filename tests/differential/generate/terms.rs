@@ -1,6 +1,8 @@
 //! Terms of a given type. `depth` bounds how deeply calls nest.
 
-use super::types::{BOOL, NAT, Profile, Ty};
+use super::indices::Type;
+use super::topics::Topic;
+use super::types::{BOOL, Form, NAT, Profile, Ty};
 use super::{Generator, RARE, Typed, apply, call, successors};
 
 /// Each lies just under a bound of some machine representation.
@@ -11,12 +13,12 @@ const MOST_TERMS: usize = 300;
 
 impl Generator {
     pub fn term(&mut self, ty: &Ty, depth: usize) -> String {
-        if depth == 0 || self.spent > MOST_TERMS {
-            return self.leaf(ty);
-        }
-        self.spent += 1;
-        let (higher_order, inner) = (self.features.higher_order, depth - 1);
+        let Some(inner) = self.deeper(depth) else { return self.leaf(ty) };
+        let higher_order = self.features.higher_order;
         let attempt = |this: &mut Self| match this.rng.usize(..32) {
+            _ if this.writes_cases && !this.in_type && this.chance(18) => Some(this.cases(ty, inner)),
+            _ if this.dependent.complete > 0 && this.chance(35) => this.observation(&Type::Plain(ty.clone()), inner),
+            _ if !this.projections.is_empty() && this.chance(15) => this.projection(ty, inner),
             0..5 => this.variable(ty, inner),
             5..12 => this.introduction(ty, inner),
             12..19 => this.recursive_call(ty, inner),
@@ -34,6 +36,13 @@ impl Generator {
         text
     }
 
+    /// The depth of the parts of a compound term, if there may be one.
+    pub fn deeper(&mut self, depth: usize) -> Option<usize> {
+        let inner = depth.checked_sub(1).filter(|_| self.spent <= MOST_TERMS)?;
+        self.spent += 1;
+        Some(inner)
+    }
+
     /// Lets a short term be repeated. Repeats of long ones would grow exponentially.
     pub fn remember(&mut self, text: &str, ty: &Ty) {
         if text.len() < 80 {
@@ -47,6 +56,7 @@ impl Generator {
             _ if self.chance(12) => self.term(ty, 1),
             _ if !self.scope.is_empty() && self.chance(20) => self.leaf(ty),
             _ if *ty == NAT => self.random_numeral(),
+            _ if self.is_text(ty) && self.chance(80) => format!("({} : {})", self.text(), self.type_text(ty)),
             Ty::Sort(..) if depth > 0 => {
                 let mut constructors = self.constructors(ty);
                 if constructors.len() > 1 && self.chance(70) {
@@ -75,11 +85,15 @@ impl Generator {
     }
 
     pub fn random_numeral(&mut self) -> String {
-        if self.features.huge && self.chance(35) {
-            return (self.pick(&HUGE) + self.rng.u128(..4)).to_string();
+        let number = match self.features.huge && self.chance(35) {
+            true => self.pick(&HUGE) + self.rng.u128(..4),
+            false => self.pick(&[0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 11]),
+        };
+        match self.has(Topic::Literals) && self.chance(40) {
+            true => self.other_spelling(number),
+            false if self.features.rec => self.numeral(number as usize),
+            false => number.to_string(),
         }
-        let number = self.pick(&[0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 11]);
-        self.numeral(number)
     }
 
     /// `(\(x : a) (y : b) => body)`, or the body alone.
@@ -183,6 +197,12 @@ impl Generator {
         })
     }
 
+    fn projection(&mut self, ty: &Ty, depth: usize) -> Option<String> {
+        let fitting = Vec::from_iter(self.projections.iter().filter(|it| it.output == *ty).cloned());
+        let Profile { name, inputs, .. } = self.rng.choice(fitting)?;
+        Some(call(&name, &self.terms(&inputs, depth)))
+    }
+
     fn recursive_call(&mut self, ty: &Ty, depth: usize) -> Option<String> {
         let recursion = self.recursion.clone()?;
         let profile = self.pick(&recursion.group);
@@ -225,7 +245,10 @@ impl Generator {
         let subject = self.ty();
         let Ty::Sort(sort, types) = &subject else { return None };
         let (declared, constructors) = (self.sorts[*sort].clone(), self.constructors(&subject));
-        if constructors.len() > 4 || constructors.iter().any(|constructor| constructor.inputs.len() > 4) {
+        if matches!(declared.form, Form::Nested(_) | Form::Alias(_))
+            || constructors.len() > 4
+            || constructors.iter().any(|constructor| constructor.inputs.len() > 4)
+        {
             return None;
         }
         let (own, induction) = (&declared.constructors[0].output, self.in_goal && self.features.dependent);

@@ -21,6 +21,17 @@ pub struct Sort {
     pub name: String,
     pub params: usize,
     pub constructors: Vec<Profile>,
+    pub form: Form,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Form {
+    Plain,
+    Record,
+    /// With itself, and the instances of other sorts that it lies in.
+    Nested(Vec<Ty>),
+    /// A definition of this type.
+    Alias(Ty),
 }
 
 /// The type of a constructor, a function symbol or a definition.
@@ -187,6 +198,6 @@ impl Generator {
         let own = Ty::Sort(self.sorts.len(), Ty::params(params));
         let shapes = shapes(self, own.clone()).into_iter();
         let constructors = shapes.map(|(name, fields)| Profile::new(name, params, fields, own.clone())).collect();
-        self.sorts.push(Sort { name: name.into(), params, constructors });
+        self.sorts.push(Sort { name: name.into(), params, constructors, form: Form::Plain });
     }
 }

@@ -19,7 +19,8 @@ pub fn of_symbols(lowerer: &mut Lowerer, seed: u64) -> Vec<Sample> {
         for _ in 0..SAMPLES {
             let mut sampler = Sampler { lowerer, mode, reps: &reps, rng };
             let types = declared.params.iter().filter(|_| mode == Mode::General).map(|_| Some(OPAQUE_WORD));
-            let args = types.chain(declared.inputs.iter().map(|input| sampler.value(input, DEEPEST)));
+            let inputs = declared.inputs.iter().enumerate();
+            let args = types.chain(inputs.map(|(at, input)| sampler.argument(symbol, at, input, DEEPEST)));
             samples.extend(args.collect::<Option<Vec<Value>>>().map(|args| (id, args)));
         }
     }
@@ -51,6 +52,14 @@ struct Sampler<'a, 's> {
 }
 
 impl Sampler<'_, '_> {
+    /// An input or a field that the code is not given is a word.
+    fn argument(&mut self, symbol: SymbolId, position: usize, ty: &Type, depth: usize) -> Option<Value> {
+        match self.lowerer.repr.is_relevant(symbol, position, self.mode).ok()? {
+            true => self.value(ty, depth),
+            false => Some(OPAQUE_WORD),
+        }
+    }
+
     /// Absent for a type that is not algebraic.
     fn value(&mut self, ty: &Type, depth: usize) -> Option<Value> {
         let signature = self.lowerer.signature;
@@ -70,6 +79,8 @@ impl Sampler<'_, '_> {
         }
         match ty {
             _ if in_words => Some(numeral(self.rng, self.mode)),
+            // A value at a wrong index could be taken for one of another type.
+            Type::Sort(sort, _) if !signature[*sort].is_simple => None,
             Type::Sort(sort, types) => {
                 let constructors = &signature[*sort].constructors;
                 let position = if depth == 0 { 0 } else { self.rng.usize(..constructors.len()) };
@@ -89,8 +100,9 @@ impl Sampler<'_, '_> {
     fn cell(&mut self, symbol: SymbolId, types: &[Type], depth: usize) -> Option<Value> {
         let (tag, inputs) = (self.lowerer.constructor(symbol, self.mode).0, &self.lowerer.signature[symbol].inputs);
         let depth = if inputs.len() > 4 { 0 } else { depth.saturating_sub(1) };
-        let fields =
-            inputs.iter().map(|input| self.value(&input.instantiate(types), depth)).collect::<Option<Vec<_>>>()?;
+        let field =
+            |(position, input): (usize, &Type)| self.argument(symbol, position, &input.instantiate(types), depth);
+        let fields = inputs.iter().enumerate().map(field).collect::<Option<Vec<_>>>()?;
         Some(if fields.is_empty() { Value::Word(tag.atom()) } else { Value::node(Kind::Cell(tag), fields) })
     }
 }
