@@ -13,7 +13,8 @@ pub fn run(bench: &Bench, folder: &Path) -> Outcome {
         let stem = plain.file_stem().unwrap_or_default().to_string_lossy();
         let Some(name) = stem.strip_suffix("-plain") else { continue };
         let options = ["--engine", "native", "-e", &goal(size(&plain)?)];
-        let (full, plain) = (bench.run(&folder.join(name).with_extension("cac"), &options)?, bench.run(&plain, &options)?);
+        let (full, plain) =
+            (bench.run(&folder.join(name).with_extension("cac"), &options)?, bench.run(&plain, &options)?);
         if full.printed != plain.printed {
             return Err(format!("the twins of {name} disagree").into());
         }

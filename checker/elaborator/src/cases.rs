@@ -82,7 +82,8 @@ impl Elaborator<'_> {
         let names = words.filter(|&word| seen.insert(word)).filter_map(named);
         let names = names
             .map(|(word, local)| (Name { word, span: *self.shared.binder_spans.get(&local).unwrap_or(&span) }, local));
-        let mut waiting = Waiting { expr, context: self.context, subjects, ty, motive: None, names: names.collect(), failure: None };
+        let mut waiting =
+            Waiting { expr, context: self.context, subjects, ty, motive: None, names: names.collect(), failure: None };
         self.find_types(&mut waiting)?;
         waiting.motive = self.motive(&waiting)?;
         self.matches.push(waiting);
@@ -130,7 +131,8 @@ impl Elaborator<'_> {
         let is_open = |term: &&Term| !matches!(term.kind(), Kind::Var(_)) && term.loose() > 0;
         let terms = waiting.subjects.iter().map(|it| Some(&it.term).filter(is_open).map(|term| self.eval(term)));
         let terms = Vec::from_iter(terms);
-        let motive = terms.iter().any(Option::is_some).then(|| self.solver.generalise(waiting.ty, &terms, self.context));
+        let motive =
+            terms.iter().any(Option::is_some).then(|| self.solver.generalise(waiting.ty, &terms, self.context));
         let Some(motive) = motive.flatten() else { return Ok(None) };
         for (patterns, body) in free::cases(self.file, waiting.expr) {
             let outcome = self.tentatively(|this| {
@@ -151,6 +153,9 @@ impl Elaborator<'_> {
         let is_symbol = |_| true;
         let mut walk = Walk::new(self.file, &is_symbol);
         walk.term(pattern)?;
+        if let Some(instance) = walk.instance {
+            return Err(error(Code::Rule, self.file.span(instance), super::message::TYPES_IN_PATTERN));
+        }
         for mention in walk.found {
             if let (Mention::Name(word), span) = (mention, self.file.span(pattern))
                 && self.is_pattern_variable(word)

@@ -157,6 +157,12 @@ impl<'a> Elaborator<'a> {
         match (file[head], &arguments[..]) {
             (Expr::Wildcard, []) => self.leaf(left, None, variable),
             (Expr::Name(word), []) if self.is_pattern_variable(word) => {
+                if matches!(left.refinement.ty(variable)?.kind(), Kind::Star)
+                    && let Found::One(_) = self.scope.find(&file[word], |it| it.sort)
+                {
+                    let message = format!("`{}` is a new variable here, which matches every type", file[word]);
+                    self.shared.warn(Diagnostic::warning(Code::Rule, span, message).note("no rule can inspect a type"));
+                }
                 self.leaf(left, Some(Name { word, span }), variable)
             }
             (Expr::Name(word) | Expr::Explicit(word), _) => {
@@ -166,6 +172,7 @@ impl<'a> Elaborator<'a> {
                 let patterns = self.spread(symbol, matches!(file[head], Expr::Explicit(_)), &arguments, span)?;
                 self.construction(left, variable, (symbol, span), &patterns)
             }
+            (Expr::Instance(..), _) => Err(error(Code::Rule, file.span(head), message::TYPES_IN_PATTERN)),
             (Expr::Operators(parts), []) => {
                 let operation = self.group(parts)?;
                 self.pattern(left, Pattern::Written(operation), variable)

@@ -3,8 +3,9 @@
 use super::application::{Slot, Use};
 use super::elaborator::{Elaborating, Elaborator, Expect, Failure, Operand, Typed, error};
 use super::rule::Manner;
-use super::solver::{Env, Shape};
+use super::solver::{Env, Shape, Value};
 use super::term::lambdas;
+use cac_frontend::syntax::Expr;
 use cac_frontend::{Code, Span};
 use cac_kernel::substitute::variables;
 use cac_kernel::{Kind, Term};
@@ -31,8 +32,18 @@ impl<'a> Elaborator<'a> {
                 false => self.beyond_rule_terms(error(Code::Rule, at.name, message)),
             });
         }
-        let types = (0..symbol.params.len()).map(|position| at.types.map(|types| Operand::Expr(types[position])));
-        let slots = Vec::from_iter(types.chain(self.slots(self.implicit_inputs(id, explicit), at.arguments)));
+        let mut slots =
+            Vec::from_iter((0..symbol.params.len()).map(|it| at.types.map(|types| Operand::Expr(types[it]))));
+        // The output of a recursor may be `Type` itself.
+        let outputs =
+            if let Role::Recursor(sort) = symbol.role { self.signature[sort].params.len() } else { slots.len() };
+        for (slot, &ty) in slots.iter_mut().zip(at.types.unwrap_or_default()).skip(outputs) {
+            if matches!(self.file[ty], Expr::Type) {
+                *slot = Some(Operand::Ready(self.ready.len() as u32));
+                self.ready.push((Typed { term: Term::new(Kind::Star), ty: Value::STAR }, self.file.span(ty)));
+            }
+        }
+        slots.extend(self.slots(self.implicit_inputs(id, explicit), at.arguments));
         // The output `vec (m + n)` would only give a guess at what the arguments tell.
         let notation = self.signature.notations.get(&Head::Symbol(id));
         if notation.is_some_and(|it| it.shown_by_inputs && !it.shown_by_output)

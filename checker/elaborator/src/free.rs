@@ -26,11 +26,13 @@ pub(super) struct Walk<'a> {
     counts: FxHashMap<Word, u32>,
     bound: Vec<Word>,
     pub found: Vec<Mention>,
+    /// The first name with type arguments.
+    pub instance: Option<ExprId>,
 }
 
 impl<'a> Walk<'a> {
     pub fn new(file: &'a File, is_symbol: &'a dyn Fn(Word) -> bool) -> Walk<'a> {
-        Walk { file, is_symbol, counts: FxHashMap::default(), bound: Vec::new(), found: Vec::new() }
+        Walk { file, is_symbol, counts: FxHashMap::default(), bound: Vec::new(), found: Vec::new(), instance: None }
     }
 
     pub fn term(&mut self, expr: ExprId) -> Result<(), Stop> {
@@ -51,7 +53,8 @@ impl<'a> Walk<'a> {
                 return Ok(());
             }
             Expr::Type | Expr::Forall(..) => self.found.push(Mention::Type),
-            Expr::Instance(..) | Expr::Apply(..) | Expr::List(_) | Expr::Arrow(..) => {}
+            Expr::Instance(..) => _ = self.instance.get_or_insert(expr),
+            Expr::Apply(..) | Expr::List(_) | Expr::Arrow(..) => {}
             _ => self.found.push(Mention::Term),
         }
         file.open_parts(expr).try_for_each(|part| self.term(part))?;

@@ -13,6 +13,9 @@ const VARIABLES_SHOWN: usize = 50;
 pub(super) const BEYOND_CLAUSE: &str =
     "a pattern of a `match` or of a dependent symbol must be made of constructors and distinct variables";
 
+pub(super) const TYPES_IN_PATTERN: &str =
+    "a pattern of a `match` or of a dependent symbol takes no type arguments: leave them out";
+
 pub(super) fn counted(count: usize, noun: &str) -> String {
     match count {
         0 => format!("no {noun}"),

@@ -115,7 +115,11 @@ impl<'a> Session<'a> {
     /// Settles which imported names the file hides, and binds the operators whose targets it does not declare.
     pub fn prepare_names(&mut self) {
         let (file, mut own) = (self.file, FxHashSet::default());
-        if file.declarations.iter().any(|it| matches!(it, Declaration::Sort(_) | Declaration::Function(_) | Declaration::Global(_))) {
+        if file
+            .declarations
+            .iter()
+            .any(|it| matches!(it, Declaration::Sort(_) | Declaration::Function(_) | Declaration::Global(_)))
+        {
             self.scope.add_file(file.id);
         }
         for declaration in &file.declarations {

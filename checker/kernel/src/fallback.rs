@@ -100,7 +100,7 @@ impl Tree<'_> {
     /// Splits the slots as the left side of the `else` rule itself does, then finds the cases left within them.
     fn follow(&mut self, mut own: Row, mut rows: Vec<Row>) -> Result<(), Stop> {
         while let Some(demand) = own.pop() {
-            let (slot, column) = (demand.slot, self.column(rows, demand.slot)?);
+            let (slot, column) = (demand.slot, self.column(rows, &demand)?);
             rows = match &demand.test {
                 Test::Count(count) if count.least.is_zero() => {
                     self.narrow(slot, count.sort, &count.least, count.bound.as_ref());
@@ -125,15 +125,12 @@ impl Tree<'_> {
 
     fn explore(&mut self, rows: Vec<Row>) -> Result<(), Stop> {
         let Some(nearest) = rows.iter().min_by_key(|row| row.len()) else { return self.emit() };
-        let Some(Demand { slot, test, .. }) = nearest.last().cloned() else { return Ok(()) };
-        let (column, before) = (self.column(rows, slot)?, self.slots[slot].clone());
-        match test {
-            Test::Count(Count { sort, .. }) => self.numerals(slot, sort, &column)?,
-            Test::Other(sort, _) => self.constructors(slot, sort, &column)?,
-            Test::Symbol(symbol) if let Role::Constructor(sort) = self.environment[symbol].role => {
-                self.constructors(slot, sort, &column)?;
-            }
-            _ => unreachable!("the rows are made of constructors"),
+        let Some(demand) = nearest.last().cloned() else { return Ok(()) };
+        let (slot, sort) = (demand.slot, self.sort(&demand));
+        let (column, before) = (self.column(rows, &demand)?, self.slots[slot].clone());
+        match demand.test {
+            Test::Count(_) => self.numerals(slot, sort, &column)?,
+            _ => self.constructors(slot, sort, &column)?,
         }
         self.slots[slot] = before;
         Ok(())
@@ -237,11 +234,22 @@ impl Tree<'_> {
         patterns.into_iter().enumerate().rev().map(demand).filter(|demand| demand.test != Test::Any).collect()
     }
 
-    fn column(&mut self, rows: Vec<Row>, slot: usize) -> Result<Column, Stop> {
+    fn sort(&self, demand: &Demand) -> SortId {
+        match demand.test {
+            Test::Count(Count { sort, .. }) | Test::Other(sort, _) => sort,
+            Test::Symbol(symbol) if let Role::Constructor(sort) = self.environment[symbol].role => sort,
+            _ => unreachable!("the rows are made of constructors"),
+        }
+    }
+
+    /// The type of a slot may depend on those before it. The row of `own` has met them, so it tells the sort, and a row
+    /// that asks for another sort cannot match.
+    fn column(&mut self, rows: Vec<Row>, own: &Demand) -> Result<Column, Stop> {
         self.spend(rows.len())?;
         let mut column = Column { asking: Vec::new(), indifferent: Vec::new() };
         for mut row in rows {
-            match row.iter().rposition(|demand| demand.slot == slot) {
+            match row.iter().rposition(|demand| demand.slot == own.slot) {
+                Some(position) if self.sort(&row[position]) != self.sort(own) => {}
                 Some(position) => column.asking.push((row.remove(position), row)),
                 None => column.indifferent.push(row),
             }

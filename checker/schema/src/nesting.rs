@@ -52,7 +52,9 @@ pub fn is_recursive(signature: &Signature, constructor: SymbolId, arguments: &[T
             _ => false,
         })
     };
-    ends_in(field, sort) || arguments.iter().flat_map(types::parts).any(is_written_out)
+    // Two types without an outline may differ, and one may hide a variable that the field binds.
+    let parts = || arguments.iter().flat_map(types::parts);
+    ends_in(field, sort) || !parts().any(|part| matches!(part, Type::Dependent)) && parts().any(is_written_out)
 }
 
 /// The arguments of function symbols that rules reach as if they were fields of `sort`. Each is a type under the parameters

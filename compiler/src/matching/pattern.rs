@@ -368,7 +368,7 @@ impl Reader<'_, '_> {
                 self.left.guards.push(Guard::Literal(place, term.clone()));
                 None
             }
-            Kind::Var(_) => {
+            kind if matches!(kind, Kind::Var(_)) || Miller::of(base).is_some() => {
                 self.read(Path::Under(place, count), base);
                 self.patterns.add(place, Shape::AtLeast(count), [])
             }

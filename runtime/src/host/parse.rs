@@ -227,9 +227,12 @@ impl<'p, 't> Parser<'p, 't> {
 
     fn export(&self, name: &str) -> Result<usize, Error> {
         self.program.names().exports.get(name).copied().ok_or_else(|| {
-            let is_eliminator = name.ends_with(".rec") || name.ends_with(".ind");
-            Error::Name(match is_eliminator || self.program.image.globals.iter().any(|own| own.name == name) {
-                true => format!("`{name}` cannot be called here: it is an eliminator, or its type is not algebraic"),
+            let (image, is_eliminator) = (&self.program.image, name.ends_with(".rec") || name.ends_with(".ind"));
+            let mut names = image.globals.iter().map(|it| &it.name).chain(image.symbols.iter().map(|it| &it.name));
+            Error::Name(match is_eliminator || name != "match" && names.any(|own| own == name) {
+                true => format!(
+                    "`{name}` cannot be called here: it is a theorem or an eliminator, or its type is not algebraic"
+                ),
                 false => format!("`{name}` is not declared"),
             })
         })

@@ -73,18 +73,22 @@ impl Editor {
     }
 }
 
-/// A `fun` may always get one more rule, and a `sort` that is laid out on several lines one more constructor.
+/// A `fun`, or a theorem with no proof term, may always get one more rule. A `sort` or a `rule` may go on if it is laid out
+/// on several lines.
 fn takes_alternatives(entry: &str) -> bool {
     match entry.split_whitespace().next() {
         Some("fun" | "trusted") => true,
-        Some("sort") => entry.lines().count() > 1,
+        Some("theorem") => {
+            !entry.lines().take_while(|line| !line.trim_start().starts_with('|')).any(|line| line.contains(":="))
+        }
+        Some("sort" | "rule") => entry.lines().count() > 1,
         _ => false,
     }
 }
 
 /// Functions that follow one another form one entry, as they may be mutually recursive.
 fn continues_block(line: &str) -> bool {
-    line.starts_with([' ', '\t', '|']) || line.starts_with("--") || takes_alternatives(line)
+    line.starts_with([' ', '\t', '|']) || line.starts_with("--") || line.starts_with(":=") || takes_alternatives(line)
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -10,7 +10,7 @@ use crate::rule::{FlatRule, Head, Rules};
 use crate::{Engine, Interpreter, Signature};
 use cac_frontend::Span;
 use cac_kernel::{Kind, Term};
-use cac_runtime::catalog::SymbolId;
+use cac_runtime::catalog::{SymbolId, Type};
 use cac_runtime::control::{Control, Stop};
 use critical_pairs::Pair;
 use overlaps::Place;
@@ -208,8 +208,11 @@ fn may_be_redex(rule: &FlatRule, node: usize) -> bool {
 
 /// With η, a rule that looks into a function tells convertible terms apart. This is the first such rule of a symbol.
 pub fn against_eta<'r>(rules: &'r Rules, symbol: SymbolId) -> Option<&'r FlatRule<'r>> {
-    let inspects =
-        |rule: &&FlatRule| rule.patterns().any(|node| matches!(rule.head(node), Head::Lambda(_) | Head::Apply));
+    let may_be_function = |head: &Head| match head {
+        Head::Call(symbol, types) => !matches!(rules.signature[*symbol].output.instantiate(types), Type::Sort(..)),
+        head => matches!(head, Head::Lambda(_) | Head::Apply),
+    };
+    let inspects = |rule: &&FlatRule| rule.patterns().any(|node| may_be_function(rule.head(node)));
     rules.of(symbol).iter().filter(|_| rules.signature.environment().has_eta()).find(inspects)
 }
 
