@@ -71,6 +71,6 @@ fn find(session: &Session, name: &str) -> Option<SymbolId> {
     match (&session.declared.specification, session.declared.scope.get(&name)) {
         (Some(specification), _) => specification.symbol(&name),
         (None, Some(Head::Symbol(symbol))) => Some(symbol),
-        _ => None,
+        _ => session.declared.scope.projection(&session.declared.signature, &name),
     }
 }

@@ -23,13 +23,11 @@ impl Elaborator<'_> {
     /// A name that no binder holds. Where a sort and a symbol share it, `expect` chooses.
     pub fn resolve(&mut self, word: Word, span: Span, expect: Expect) -> Elaborating<Head> {
         let (scope, name) = (self.scope, &*self.file[word]);
-        let (owner, field) = name.rsplit_once('.').unzip();
+        let owner = name.rsplit_once('.').map(|(owner, _)| owner);
         if let Some(&(declared, needed)) = self.shared.waiting.get(owner.unwrap_or(name)) {
             return Err(self.too_early(name, [span, declared], needed));
         }
-        if let Some(Found::One(Head::Sort(sort))) = owner.map(|owner| scope.find(owner, |meaning| meaning.sort))
-            && let Some(&(_, projection)) = self.signature[sort].projections.iter().find(|it| Some(&*it.0) == field)
-        {
+        if let Some(projection) = scope.projection(self.signature, name) {
             return Ok(Head::Symbol(projection));
         }
         if let Some((sort, position)) = eliminator_name(name)

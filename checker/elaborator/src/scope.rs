@@ -160,6 +160,13 @@ impl Scope {
         }
     }
 
+    /// The symbol that `sort.field` stands for.
+    pub fn projection(&self, signature: &Signature, name: &str) -> Option<SymbolId> {
+        let (owner, field) = name.rsplit_once('.')?;
+        let Found::One(Head::Sort(sort)) = self.find(owner, |meaning| meaning.sort) else { return None };
+        signature[sort].projections.iter().find(|it| &*it.0 == field).map(|it| it.1)
+    }
+
     /// Looks up a name, which may be qualified. `choose` picks among the meanings that one module gives it.
     pub(super) fn find<'s>(&'s self, name: &str, choose: impl Fn(Meaning) -> Option<Head>) -> Found<'s> {
         let (qualifier, name) = name.rsplit_once('.').map_or((None, name), |(path, name)| (Some(path), name));

@@ -95,7 +95,7 @@ impl Pattern {
                 // A case has no successor above a leaf, which would ask more than a variable does.
                 let (successors, base) = successors(environment, &self.term);
                 match (environment.numeral_sort(*symbol), base.kind()) {
-                    (Some(sort), Kind::Var(_)) => count(sort, successors.into(), false),
+                    (Some(sort), Kind::Var(_) | Kind::Let { .. }) => count(sort, successors.into(), false),
                     (Some(sort), Kind::Numeral(_, number)) => count(sort, number + successors, true),
                     (Some(sort), Kind::Call { symbol, .. }) if environment[*symbol].is_constructor() => {
                         count(sort, successors.into(), true)

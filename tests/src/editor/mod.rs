@@ -22,10 +22,11 @@ def refl (x : nat) : eq x x := \\P p => p
 ";
 
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn() -> _); 12] = [
+    let tests: [(&str, fn() -> _); 13] = [
         ("diagnostics", diagnostics),
         ("hover", hover),
         ("definition", definition),
+        ("families-and-cases", families_and_cases),
         ("imports", imports),
         ("results", results),
         ("positions", positions),
@@ -78,6 +79,27 @@ fn definition() -> Tested {
     let copy = std::fs::read_to_string(&uri["file://".len()..])?;
     let line = copy.lines().position(|line| line.starts_with("fun add(")).unwrap();
     assert_eq!(range, format!("{line}:4-{line}:7"));
+    client.shut_down()
+}
+
+fn families_and_cases() -> Tested {
+    const TEXT: &str = "sort vec : nat -> Type := vnil : vec 0 | vcons{n : nat}(nat, vec n) : vec s(n)
+sort point := at(x : nat, y : nat)
+fun head{n : nat}(vec s(n)) : nat | head(v) => match v with | vcons(a, rest) => a end
+eval \\(p : point) => double(double(point.x(p)))
+";
+    let mut client = Client::start(&[], &[])?;
+    client.open("a.cac", &format!("{NAT}{TEXT}"));
+    assert_eq!(client.hover("a.cac", 4, 71), "4:71-4:75 rest : vec n");
+    assert_eq!(client.hover("a.cac", 4, 80), "4:80-4:81 a : nat");
+    assert_eq!(client.hover("a.cac", 5, 35), "5:35-5:42 point.x : point -> nat");
+    assert_eq!(client.definition("a.cac", 5, 35).1, "3:17-3:18");
+    assert_eq!(client.definition("a.cac", 4, 80).1, "4:68-4:69");
+    client.change("a.cac", 2, json!({ "text": format!("{NAT}{TEXT}rule double(0) => 1") }));
+    assert_eq!(
+        client.diagnostics("a.cac", 1),
+        ["6:5-6:19 confluence: the rules of `double` are not confluent: `double(0)` gives both `0` and `1`"]
+    );
     client.shut_down()
 }
 

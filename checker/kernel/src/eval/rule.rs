@@ -94,7 +94,7 @@ impl Evaluator<'_> {
                 }
                 (Kind::Call { .. }, Some(Fact::Numeral(_))) => {
                     if let (count, base) = successors(self.environment, term)
-                        && let Kind::Var(_) = base.kind()
+                        && let Kind::Var(_) | Kind::Let { .. } = base.kind()
                     {
                         let before = self.remember(
                             block,
