@@ -23,7 +23,9 @@ impl Generator {
         let mut constructors = self.constructors(&subjects[0].ty);
         self.rng.shuffle(&mut constructors);
         let written = Vec::from_iter(subjects.iter().map(|it| it.text.clone())).join(", ");
-        if let ([_], [only]) = (&subjects[..], &constructors[..]) {
+        if let ([_], [only]) = (&subjects[..], &constructors[..])
+            && !only.inputs.is_empty()
+        {
             self.note(Feature::LetPattern);
             let (pattern, right) = self.case(&subjects, Some(only), 0, (ty, depth), is_nested);
             return format!("let {pattern} := {written} in {right}");

@@ -2,7 +2,7 @@
 
 use super::families::Descent;
 use super::indices::{Index, Input, Solution, Symbol, Type};
-use super::types::Profile;
+use super::types::{NAT, Profile};
 use super::{Function, Generator, Rule};
 use crate::census::Feature;
 
@@ -16,7 +16,8 @@ impl Generator {
         for _ in 0..self.pick(&[0, 1, 1, 2]) {
             others.push(self.type_over(&variables, 45));
         }
-        let output = self.type_over(&variables, 35);
+        // With a numeral for a result, a goal mostly runs in speculative code.
+        let output = if self.chance(25) { Type::Plain(NAT) } else { self.type_over(&variables, 40) };
         let symbol = self.symbol("h", variables, others, output);
         let is_family =
             |&at: &usize| matches!(symbol.inputs[at].ty, Type::Indexed(it, ref index) if self.can_split(it, index));
@@ -117,6 +118,9 @@ impl Generator {
     /// A clause for each possible choice of constructors at the inputs `splits`.
     fn clauses(&mut self, symbol: &Symbol, splits: &[usize], patterns: &mut [String], clauses: &mut Vec<String>) {
         let Some((&position, rest)) = splits.split_first() else {
+            if let Some(call) = self.descend(None, 0).filter(|_| self.chance(70)) {
+                self.hold(call);
+            }
             self.expose();
             let depth = self.pick(&[1, 2, 2, 3]);
             let right = self.inhabitant(&self.solved(&symbol.output), depth);

@@ -41,7 +41,7 @@ impl Generator {
     /// A call of a dependent function, or an elimination.
     pub fn observation(&mut self, wanted: &Type, depth: usize) -> Option<String> {
         match self.rng.usize(..12) {
-            0..4 if self.dependent.descent.is_some() => self.descend(wanted, depth),
+            0..4 if self.dependent.descent.is_some() => self.descend(Some(wanted), depth).map(|call| call.name),
             4 => self.dependent_match(wanted, depth),
             5 if self.chance(60) => self.family_elimination(wanted, depth),
             _ => {
@@ -198,20 +198,21 @@ impl Generator {
         })
     }
 
-    fn descend(&mut self, wanted: &Type, depth: usize) -> Option<String> {
-        let Descent { symbol, position, smaller } = self.dependent.descent.clone()?;
+    /// A recursive call, and its type.
+    pub fn descend(&mut self, wanted: Option<&Type>, depth: usize) -> Option<Input> {
+        let Descent { mut symbol, position, smaller } = self.dependent.descent.clone()?;
         let (smaller, input, mut solution) = (self.rng.choice(smaller)?, &symbol.inputs[position], Solution::new());
         if position < symbol.variables {
             solution.push((input.name.clone(), Index::Variable(smaller.name.clone()).solved(&self.dependent.solution)));
         }
-        let fits =
-            input.ty.matches(&self.solved(&smaller.ty), &mut solution) && symbol.output.matches(wanted, &mut solution);
+        input.ty.matches(&self.solved(&smaller.ty), &mut solution).then_some(())?;
+        wanted.is_none_or(|wanted| symbol.output.matches(wanted, &mut solution)).then_some(())?;
         if position < symbol.implicit {
             // It is never left to inference, which might give what unification has solved.
-            let explicit = Symbol { implicit: 0, name: format!("@{}", symbol.name), ..symbol };
-            return fits.then(|| self.use_with(&explicit, solution, Some((position, &smaller.name)), depth));
+            (symbol.implicit, symbol.name) = (0, format!("@{}", symbol.name));
         }
-        fits.then(|| self.use_with(&symbol, solution, Some((position, &smaller.name)), depth))
+        let ty = symbol.output.with(&solution);
+        Some(Input { name: self.use_with(&symbol, solution, Some((position, &smaller.name)), depth), ty })
     }
 
     /// A term that may be repeated in a type: it has no `match`, since two are never convertible, and no recursive call.

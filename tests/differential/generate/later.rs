@@ -99,14 +99,14 @@ impl Generator {
         laws.truncate(self.rng.usize(1..4));
         if self.rng.bool() {
             let (list, element) = (Ty::Sort(self.sorts.len(), Vec::new()), self.ty());
-            self.sort("row", 0, |_, own| vec![("last".into(), vec![]), ("next".into(), vec![element, own])]);
+            self.sort("row", 0, |_, own| vec![("stop".into(), vec![]), ("next".into(), vec![element, own])]);
             self.palette.push(list.clone());
-            let rules = ["last; b => b", "next(x, a); b => next(x, glue(a, b))"];
+            let rules = ["stop; b => b", "next(x, a); b => next(x, glue(a, b))"];
             symbols.push(self.given("glue", [list.clone(), list.clone()], list.clone(), &rules));
-            symbols.push(self.given("width", [list], NAT, &["last => 0", "next(x, a) => s(width(a))"]));
+            symbols.push(self.given("width", [list], NAT, &["stop => 0", "next(x, a) => s(width(a))"]));
             laws.extend(match self.rng.usize(..3) {
-                0 => vec!["glue(a, last) => a"],
-                1 => vec!["glue(glue(a, b), c) => glue(a, glue(b, c))", "glue(a, last) => a"],
+                0 => vec!["glue(a, stop) => a"],
+                1 => vec!["glue(glue(a, b), c) => glue(a, glue(b, c))", "glue(a, stop) => a"],
                 _ => vec!["width(glue(a, b)) => total(width(a), width(b))"],
             });
         }

@@ -176,6 +176,8 @@ impl Generator {
             (self.unbound(std::slice::from_ref(&domain)), self.pick(&[output, result.clone(), result.clone()]));
         let inputs = [Ty::arrows(std::slice::from_ref(&domain), result.clone()), domain.clone()];
         let profile = Profile::new(self.function_name(0), 0, inputs, output);
+        // A `match` would take `h` itself as an argument.
+        let writes_cases = std::mem::take(&mut self.writes_cases);
         let rule = self.scoped(|this| {
             let left = vec![this.lambda(&bound, &body("h", &bound[0].text)), this.bind(&domain)];
             let text = body("h", &this.leaf(&domain));
@@ -185,6 +187,7 @@ impl Generator {
                 right: if profile.output == result && this.chance(40) { text } else { this.term(&profile.output, 2) },
             }
         });
+        self.writes_cases = writes_cases;
         self.declare_as_written(Function { profile: profile.clone(), rules: vec![rule], trusted: false });
         for percent in [0, 70] {
             self.goal(|this| {
