@@ -15,6 +15,8 @@ use std::sync::Arc;
 /// Shrinking can make rules loop, so typing has a budget.
 const MOST_STEPS: u64 = 1_000_000;
 
+pub const REJECTED: &str = "the program is rejected";
+
 #[derive(Clone)]
 pub struct Loaded {
     pub signature: Signature,
@@ -40,7 +42,7 @@ impl Loaded {
             Format::Cac => loaded.elaborate(text, cac_frontend::parse(FileId::default(), text, &|_| false)),
             Format::Rec => loaded.specification(text),
         };
-        Ok((loaded, goals.map_err(|error| format!("the program is rejected\n{error}"))?))
+        Ok((loaded, goals.map_err(|error| format!("{REJECTED}\n{error}"))?))
     }
 
     /// That in which a goal is evaluated.

@@ -136,9 +136,11 @@ fn supervise(arguments: &Arguments) -> Checked {
     }
 }
 
-/// The first line of a failure. That of a panic holds the number of a thread, which varies.
+/// The first line of a failure, and for a rejected program the message without its terms. That of a panic holds the
+/// number of a thread, which varies.
 fn kind(failure: &str) -> String {
-    failure.lines().take(1).flat_map(str::chars).filter(|c| !c.is_ascii_digit()).collect()
+    let lines = failure.lines().take(if failure.starts_with(load::REJECTED) { 2 } else { 1 });
+    lines.flat_map(|line| line.split('`').step_by(2)).flat_map(str::chars).filter(|c| !c.is_ascii_digit()).collect()
 }
 
 /// Runs a worker. `seed` follows it, and so ends at the program that failed.

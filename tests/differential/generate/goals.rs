@@ -21,9 +21,10 @@ impl Generator {
             self.globals.push(line);
         }
         let (mut goals, callable) = (std::mem::take(&mut self.own_goals), self.callable.clone());
-        let latest = &callable[callable.len().saturating_sub(if goals.is_empty() { 3 } else { 2 })..];
+        let latest = &callable[callable.len().saturating_sub(if self.topics.is_empty() { 3 } else { 2 })..];
+        let again = if goals.is_empty() { latest } else { &[] };
         let featured = self.featured.clone();
-        for profile in latest.iter().chain(latest).chain(latest.last()).chain(&featured) {
+        for profile in latest.iter().chain(again).chain(latest.last()).chain(&featured) {
             goals.push(self.scoped(|this| this.use_with_values(profile)));
         }
         if self.features.open {
@@ -32,7 +33,7 @@ impl Generator {
                 self.globals.push(format!("axiom {text} : {}", self.type_text(&ty)));
                 self.scope.push(Typed { text, ty });
             }
-            for profile in latest.iter().chain(latest.last()).chain(&featured) {
+            for profile in again.iter().chain(latest.last()).chain(&featured) {
                 let domains: Vec<Ty> = (0..self.rng.usize(..3)).map(|_| self.ty()).collect();
                 goals.push(self.abstraction(&domains, |this| this.use_with_values(profile)));
             }

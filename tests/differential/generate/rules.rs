@@ -38,7 +38,9 @@ impl Generator {
             }
             (0..self.rng.usize(1..3)).for_each(|_| self.arithmetic());
         }
-        for _ in 0..self.rng.usize(1..if self.features.arithmetic { 2 } else { 4 }) {
+        // The topics add symbols of their own.
+        let least = usize::from(self.topics.is_empty());
+        for _ in 0..self.rng.usize(least..if self.features.arithmetic { 1 + least } else { 2 + 2 * least }) {
             match self.rng.usize(..100) {
                 0 => self.sparse_matrix(),
                 1..7 => self.table(),

@@ -40,7 +40,7 @@ impl Topic {
             Miller,
             Eta,
         ];
-        (0..[0, 0, 0, 1, 2, 2][rng.usize(..6)]).map(|_| DRAWN[rng.usize(..DRAWN.len())]).collect()
+        (0..[0, 0, 0, 0, 0, 1, 2, 2][rng.usize(..8)]).map(|_| DRAWN[rng.usize(..DRAWN.len())]).collect()
     }
 }
 
