@@ -74,10 +74,12 @@ pub struct Function {
     pub output: ExprId,
     pub is_theorem: bool,
     pub trusted: bool,
-    /// The entries of `lex(…)`. Each is a multiset of argument positions, from one.
-    pub status: Option<Vec<Vec<(usize, Span)>>>,
+    pub status: Option<Status>,
     pub rules: Rules,
 }
+
+/// The entries of `lex(…)`. Each is a multiset of argument positions, from one.
+pub type Status = Vec<Vec<(usize, Span)>>;
 
 #[derive(Debug, Default)]
 pub struct Rules {

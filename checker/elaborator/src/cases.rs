@@ -223,7 +223,9 @@ impl Elaborator<'_> {
             let (id, local) = (locals[level as usize], self.solver.local(locals[level as usize]));
             let (ty, definition) = (local.ty, local.definition);
             let ty = self.settled(ty, context)?;
-            let is_inlined = in_types.contains(&level) || self.aliases.contains(&id) || is_kind(&ty);
+            // In a program, a `let` is computed once and passed on. A proof needs its value instead.
+            let is_inlined =
+                self.shared.is_proof || in_types.contains(&level) || self.aliases.contains(&id) || is_kind(&ty);
             let definition = definition.filter(|_| is_inlined).map(|it| self.settled(it, context));
             let definition = definition.map_or(Some(None), |it| it.map(Some))?;
             in_types

@@ -74,6 +74,7 @@ impl Session<'_> {
             let names = members.iter().flat_map(|&member| schedule::names(&file.declarations[member]));
             return names.for_each(|name| self.declare_broken(name));
         }
+        self.shared.is_proof = sorts.is_empty() && functions.iter().all(|function| function.is_theorem);
         self.sorts(&sorts, is_simple);
         self.functions(&functions, is_simple);
     }

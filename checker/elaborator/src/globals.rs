@@ -15,6 +15,7 @@ impl Session<'_> {
     /// Passes over any other kind of declaration.
     pub fn statement(&mut self, declaration: &Declaration) {
         let file = self.file;
+        self.shared.is_proof = matches!(declaration, Declaration::Global(global) if global.is_theorem);
         match *declaration {
             Declaration::Global(ref global) => self.global(global),
             _ if self.shared.options.rules_only => {}

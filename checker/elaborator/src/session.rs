@@ -67,6 +67,8 @@ pub(super) struct Shared {
     /// How the rule at hand is read.
     pub manner: Manner,
     pub is_later_rule: bool,
+    /// The declaration at hand is a theorem.
+    pub is_proof: bool,
     pub broken_sorts: bool,
     pub waiting_operators: FxHashMap<Arc<str>, Span>,
     pub broken_operators: FxHashSet<Arc<str>>,

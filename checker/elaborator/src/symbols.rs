@@ -25,8 +25,11 @@ pub(super) struct Batch {
     /// The `match`es whose cases are still to be read.
     pub matches: VecDeque<(SymbolId, Auxiliary)>,
     /// Absent where a rule has an error.
-    rules: Vec<(SymbolId, Option<Vec<(Rule, Span)>>)>,
+    rules: Vec<(SymbolId, Option<Placed>)>,
 }
+
+/// The rules of one symbol, each with its place.
+pub(super) type Placed = Vec<(Rule, Span)>;
 
 impl Session<'_> {
     /// Declares symbols that may call each other, with their rules, and has them validated.
@@ -93,7 +96,7 @@ impl Session<'_> {
     }
 
     /// All the rules of a function, or none if one has an error.
-    fn rules(&mut self, id: SymbolId, function: &Function) -> Option<Vec<(Rule, Span)>> {
+    fn rules(&mut self, id: SymbolId, function: &Function) -> Option<Placed> {
         let (arity, params) = (self.file[function.inputs].len(), &self.file[function.params]);
         let status = function.status.as_deref().map(|entries| status(entries, arity)).transpose();
         let status = self.reported(function.name.span, status);
@@ -145,7 +148,7 @@ impl Session<'_> {
         self.validate(&symbols, is_sound)
     }
 
-    pub fn check_rules(&mut self, id: SymbolId, rules: Vec<(Rule, Span)>) -> Option<(Checked, Vec<Span>)> {
+    pub fn check_rules(&mut self, id: SymbolId, rules: Placed) -> Option<(Checked, Vec<Span>)> {
         let (rules, spans): (Vec<Rule>, Vec<Span>) = rules.into_iter().unzip();
         let checked = self.signature.typing(self.engine).check_rules(id, rules);
         let checked = checked.map_err(|(position, fault)| {
@@ -207,7 +210,7 @@ impl Session<'_> {
 }
 
 impl Batch {
-    fn add(&mut self, symbol: SymbolId, rules: Option<Vec<(Rule, Span)>>) {
+    fn add(&mut self, symbol: SymbolId, rules: Option<Placed>) {
         self.symbols.push(symbol);
         self.rules.push((symbol, rules));
     }

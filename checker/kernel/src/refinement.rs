@@ -18,6 +18,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
+/// A sort, with its parameters and indices.
+type Instance = (SortId, Box<[Term]>);
+
 /// Variables, some of which are solved. In its terms, a variable has its number as its index, however many there are.
 #[derive(Clone)]
 pub struct Refinement<'a> {
@@ -91,7 +94,7 @@ impl<'a> Refinement<'a> {
     }
 
     /// The sort that the type of a variable reduces to, with its arguments.
-    pub fn sort_of(&self, variable: u32) -> Result<Option<(SortId, Box<[Term]>)>, Stop> {
+    pub fn sort_of(&self, variable: u32) -> Result<Option<Instance>, Stop> {
         let ty = self.whnf(&self.variables[variable as usize].ty)?;
         Ok(if let Kind::Sort(sort, arguments) = ty.kind() { Some((*sort, arguments.clone())) } else { None })
     }

@@ -228,8 +228,9 @@ impl Lowering<'_, '_> {
             return Ok(None);
         };
         let is_variable = |term: &Term, wanted: &dyn Fn(usize) -> bool| matches!(term.kind(), Kind::Var(index) if wanted(index.0 as usize));
+        let may_erase = self.mode.is_speculative() && self.lowerer.signature.is_dependent(*symbol);
         let mut plain = !self.lowerer.signature[*symbol].is_constructor()
-            && !(self.mode.is_speculative() && self.lowerer.signature.is_dependent(*symbol))
+            && !may_erase
             && taken.iter().rev().enumerate().all(|(position, term)| is_variable(term, &|index| index == position));
         for term in types.iter().chain(held) {
             plain = plain

@@ -5,6 +5,7 @@ use super::{ERROR_LIMIT, Parsed, Parser};
 use crate::lexer::{Kind, Opener};
 use crate::syntax::{
     Associativity, Constructor, Declaration, ExprId, Fixity, Function, Global, Import, Infix, Name, Rule, Rules, Sort,
+    Status,
 };
 use crate::{Code, Span};
 use unicode_normalization::UnicodeNormalization;
@@ -179,7 +180,7 @@ impl Parser<'_> {
     }
 
     /// `status lex(1, mul(2, 3))`, if that follows. A lone `mul(…)` is short for `lex(mul(…))`.
-    fn status(&mut self) -> Parsed<Option<Vec<Vec<(usize, Span)>>>> {
+    fn status(&mut self) -> Parsed<Option<Status>> {
         if !self.eat(Kind::Status) {
             Ok(None)
         } else if self.at_word("lex") {
