@@ -18,6 +18,9 @@ pub enum Topic {
     Eta,
 }
 
+/// Writes some of what a topic needs.
+type Part = fn(&mut Generator);
+
 impl Topic {
     pub fn draw(rng: &mut Rng) -> Vec<Topic> {
         use Topic::*;
@@ -84,7 +87,7 @@ impl Generator {
         }
     }
 
-    fn for_topics(&mut self, parts: &[(Topic, fn(&mut Self))]) {
+    fn for_topics(&mut self, parts: &[(Topic, Part)]) {
         for &(topic, part) in parts {
             if self.has(topic) {
                 self.spent /= 2;
