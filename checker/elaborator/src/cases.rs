@@ -128,9 +128,13 @@ impl Elaborator<'_> {
     }
 
     fn motive(&mut self, waiting: &Waiting) -> Elaborating<Option<Value>> {
-        let is_open = |term: &&Term| !matches!(term.kind(), Kind::Var(_)) && term.loose() > 0;
-        let terms = waiting.subjects.iter().map(|it| Some(&it.term).filter(is_open).map(|term| self.eval(term)));
-        let terms = Vec::from_iter(terms);
+        // A value of a family cannot be refined without its indices.
+        let mut term = |subject: &Typed| {
+            let is_open = !matches!(subject.term.kind(), Kind::Var(_)) && subject.term.loose() > 0;
+            let is_plain = |shape| matches!(shape, Shape::Sort(sort, _) if self.signature[sort].indices == 0);
+            (is_open && is_plain(self.solver.head_normal(subject.ty).0)).then(|| self.eval(&subject.term))
+        };
+        let terms = Vec::from_iter(waiting.subjects.iter().map(&mut term));
         let motive =
             terms.iter().any(Option::is_some).then(|| self.solver.generalise(waiting.ty, &terms, self.context));
         let Some(motive) = motive.flatten() else { return Ok(None) };

@@ -19,7 +19,9 @@ const DEPTHS: [u32; 5] = [1, 2, 4, 16, 256];
 
 pub fn check(symbol: SymbolId, inhabited: &mut Inhabited) -> Result<Coverage, Stop> {
     let signature = inhabited.signature;
-    let rules = Vec::from_iter(signature.rules(symbol));
+    // A large numeral is reached by as many splits, so the other rules are tried first.
+    let mut rules = Vec::from_iter(signature.rules(symbol));
+    rules.sort_by_cached_key(|rule| rule.left.iter().flat_map(Term::parts).any(is_large_numeral));
     let nodes: usize = rules.iter().flat_map(|rule| &rule.left).map(|pattern| pattern.size() as usize).sum();
     let mut search =
         Search { signature, inhabited, symbol, missing: Vec::new(), steps: BASE_STEPS + STEPS_PER_NODE * nodes };
@@ -29,6 +31,10 @@ pub fn check(symbol: SymbolId, inhabited: &mut Inhabited) -> Result<Coverage, St
         Err(Stop::Steps) => Ok(Coverage::Unknown),
         Err(stop) => Err(stop),
     }
+}
+
+fn is_large_numeral(pattern: &Term) -> bool {
+    matches!(pattern.kind(), Kind::Numeral(_, number) if u8::try_from(number).is_err())
 }
 
 struct Search<'a, 's> {
