@@ -5,6 +5,13 @@ use super::{Generator, Typed, call};
 use crate::census::Feature;
 
 impl Generator {
+    /// A sort that `let` can take apart.
+    pub fn tuple(&mut self) {
+        let (index, fields) = (self.sorts.len(), Vec::from_iter((0..self.rng.usize(1..4)).map(|_| self.ty())));
+        self.sort(&format!("d{index}"), 0, |_, _| vec![(format!("c{index}_0"), fields)]);
+        self.palette.push(Ty::Sort(index, Vec::new()));
+    }
+
     pub fn cases(&mut self, ty: &Ty, depth: usize) -> String {
         let is_nested = std::mem::replace(&mut self.in_plain_case, true);
         let text = if self.chance(25) { self.conditional(ty, depth) } else { self.match_on(ty, depth, is_nested) };

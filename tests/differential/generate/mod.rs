@@ -41,7 +41,7 @@ const RARE: &str = "rare";
 pub fn program(seed: u64) -> (Program, BTreeSet<Feature>) {
     let mut rng = Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let features = Features::draw(&mut rng);
-    let topics = if features.rec { Vec::new() } else { Topic::draw(&mut rng) };
+    let topics = if features.rec { Vec::new() } else { Topic::draw(&mut rng.clone().fork()) };
     let mut generator = Generator { rng, features, topics, ..Generator::default() };
     generator.sorts();
     generator.topic_sorts();

@@ -32,7 +32,8 @@ impl Generator {
     pub fn traversal(&mut self) {
         for sort in self.sorts.clone() {
             if let Form::Nested(layers) = sort.form {
-                self.group_over(&layers);
+                let position = self.rng.usize(..2);
+                self.group_over(position, &layers);
             }
         }
     }

@@ -103,13 +103,13 @@ impl Generator {
     /// Mutually recursive symbols, which have the same type at the position that they descend.
     pub fn group(&mut self, members: usize) {
         self.params = if self.features.polymorphic { self.pick(&[0, 1, 1, 2]) } else { 0 };
-        let descended = vec![self.ty(); members];
-        self.group_over(&descended);
+        let (position, descended) = (self.pick(&[0, 0, 1]), self.ty());
+        self.group_over(position, &vec![descended; members]);
     }
 
-    /// Mutually recursive symbols, each of which descends one of these types.
-    pub fn group_over(&mut self, types: &[Ty]) {
-        let (position, members) = (self.pick(&[0, 0, 1]), types.len());
+    /// Mutually recursive symbols, each of which descends one of these types at `position`.
+    pub fn group_over(&mut self, position: usize, types: &[Ty]) {
+        let members = types.len();
         let profile = |member: usize| {
             let descended = &types[member];
             let arity = self

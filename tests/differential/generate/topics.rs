@@ -58,6 +58,7 @@ impl Generator {
             (Topic::Literals, Self::text_sort),
             (Topic::Definitions, Self::alias),
             (Topic::Records, Self::record),
+            (Topic::Cases, Self::tuple),
             (Topic::Nesting, Self::nested_sort),
         ]);
     }
