@@ -2,7 +2,7 @@
 
 use super::families::Descent;
 use super::indices::{Index, Input, Solution, Symbol, Type};
-use super::types::{NAT, Profile};
+use super::types::Profile;
 use super::{Function, Generator, Rule};
 use crate::census::Feature;
 
@@ -16,8 +16,8 @@ impl Generator {
         for _ in 0..self.pick(&[0, 1, 1, 2]) {
             others.push(self.type_over(&variables, 45));
         }
-        // With a numeral for a result, a goal mostly runs in speculative code.
-        let output = if self.chance(25) { Type::Plain(NAT) } else { self.type_over(&variables, 40) };
+        // With data for a result, a goal mostly runs in speculative code.
+        let output = if self.chance(35) { Type::Plain(self.index_sort()) } else { self.type_over(&variables, 45) };
         let symbol = self.symbol("h", variables, others, output);
         let is_family =
             |&at: &usize| matches!(symbol.inputs[at].ty, Type::Indexed(it, ref index) if self.can_split(it, index));
@@ -47,6 +47,11 @@ impl Generator {
 
     /// Closed and open uses of each dependent function, some of them from the rule of an algebraic symbol.
     pub fn dependent_goals(&mut self) {
+        for family in 0..self.dependent.complete {
+            if self.is_inductive(family) && self.chance(60) {
+                self.goal(|this| this.glance(family));
+            }
+        }
         let functions = self.dependent.functions.clone();
         for symbol in &functions[functions.len().saturating_sub(3)..] {
             self.spent /= 2;
@@ -111,6 +116,13 @@ impl Generator {
         }
     }
 
+    /// A goal that builds a value and reads none of its fields. Its code leaves out some that a later goal needs.
+    fn glance(&mut self, family: usize) -> String {
+        let (index, mut cases) = (self.index(3, 0), Vec::new());
+        self.for_constructors(family, &index, |_, pattern, _| cases.push(format!("| {pattern} => {}", cases.len())));
+        format!("(match build{family}({}) with {} end : nat)", index.text(), cases.join(" "))
+    }
+
     fn can_split(&self, family: usize, index: &Index) -> bool {
         self.is_inductive(family) && !index.any(&|part| matches!(part, Index::Opaque(_)))
     }
@@ -123,7 +135,12 @@ impl Generator {
             }
             self.expose();
             let depth = self.pick(&[1, 2, 2, 3]);
-            let right = self.inhabitant(&self.solved(&symbol.output), depth);
+            // The latest variable is mostly an index in a field, which code for other symbols has left out.
+            let index = self.dependent.variables.last().filter(|_| symbol.output == Type::Plain(self.index_sort()));
+            let right = match index.cloned() {
+                Some(index) if self.chance(45) => index,
+                _ => self.inhabitant(&self.solved(&symbol.output), depth),
+            };
             return clauses.push(format!("  | {} => {right}", symbol.applied(&symbol.name, patterns)));
         };
         let input = &symbol.inputs[position];

@@ -152,6 +152,7 @@ impl Generator {
             matches!(ty, Ty::Sort(_, types) if types.is_empty())
                 && constructors.len() <= 3
                 && constructors.iter().all(|it| it.inputs.len() <= 2 && !it.name.contains('['))
+                && constructors.iter().flat_map(|it| &it.inputs).all(|field| [&NAT, &BOOL, *ty].contains(&field))
         };
         let known = Vec::from_iter(self.palette.iter().filter(is_small).cloned());
         self.dependent.index_sort = Some(match self.rng.usize(..10) {

@@ -130,7 +130,10 @@ impl Generator {
     pub fn by_equation(&mut self, wanted: &Type, depth: usize) -> Option<String> {
         let Equation { domains, result, .. } = self.reduction(wanted)?;
         let binders = Vec::from_iter(domains.into_iter().map(|ty| self.input(ty)));
-        let body = self.under(&binders, |this| this.inhabitant(&result, depth));
+        // An implicit index is inferred from the expected type as that is written.
+        let body = self.under(&binders, |this| {
+            format!("({} : {})", this.inhabitant(&result, depth), this.dependent_text(&result))
+        });
         Some(format!("({body} : {})", self.dependent_text(wanted)))
     }
 
@@ -229,11 +232,8 @@ impl Generator {
         Index::Opaque(text)
     }
 
-    /// A smallest value, as far as it is made of constructors.
-    fn closed(&mut self, ty: &Ty) -> Index {
-        match self.constructors(ty).into_iter().next() {
-            Some(first) => Index::Constructor(first.name, first.inputs.iter().map(|ty| self.closed(ty)).collect()),
-            None => self.opaque(ty),
-        }
+    /// The least numeral or truth value.
+    fn closed(&self, ty: &Ty) -> Index {
+        Index::Constructor(self.constructors(ty).remove(0).name, Vec::new())
     }
 }
