@@ -9,6 +9,8 @@
 //! So it overlaps no earlier rule that is made of constructors, and it does not apply to a stuck term that one of them
 //! might come to match. The tree starts with one open slot for each argument. A slot is split only when the earlier rule
 //! that is nearest to covering the case asks for a constructor there.
+//!
+//! In a dependent symbol, the sort of a slot may rest on the slots before it. So a rule asks strictly from the left.
 
 use crate::pattern::{Case, Count, Pattern, Test};
 use crate::{Environment, Error, Kind, Limits, Role, Rule, SortId, Stop, SymbolId, Term};
@@ -23,11 +25,16 @@ const WORK_PER_NODE: usize = 5000;
 const WORK_OF_A_NODE: usize = 25;
 
 /// The cases of the last of `rules`.
-pub fn cases(environment: &Environment, rules: &[Rule], limits: &dyn Limits) -> Result<Vec<Case>, Error> {
+pub fn cases(
+    environment: &Environment,
+    rules: &[Rule],
+    is_dependent: bool,
+    limits: &dyn Limits,
+) -> Result<Vec<Case>, Error> {
     let nodes: usize = rules.iter().flat_map(|rule| &rule.left).map(|pattern| pattern.size() as usize).sum();
     let (last, work) = (rules.len() - 1, BASE_WORK + WORK_PER_NODE * nodes);
     let slots = vec![Slot::Leaf(Test::Any); rules[last].left.len()];
-    let mut tree = Tree { environment, limits, arity: slots.len(), slots, cases: Vec::new(), work };
+    let mut tree = Tree { environment, limits, is_dependent, arity: slots.len(), slots, cases: Vec::new(), work };
     let mut rows = Vec::new();
     for (position, rule) in rules.iter().enumerate() {
         match form(environment, rule) {
@@ -72,6 +79,14 @@ struct Demand {
     slot: usize,
     test: Test,
     pattern: Pattern,
+    /// Once it is taken out of its row, where the demands on its parts go.
+    place: usize,
+}
+
+impl Demand {
+    fn replaced(&self, row: &[Demand], parts: impl IntoIterator<Item = Demand>) -> Row {
+        row[..self.place].iter().cloned().chain(parts).chain(row[self.place..].iter().cloned()).collect()
+    }
 }
 
 #[derive(Clone)]
@@ -84,6 +99,7 @@ enum Slot {
 struct Tree<'a> {
     environment: &'a Environment,
     limits: &'a dyn Limits,
+    is_dependent: bool,
     arity: usize,
     slots: Vec<Slot>,
     cases: Vec<Case>,
@@ -217,7 +233,7 @@ impl Tree<'_> {
         self.slots[slot] = Slot::Split(constructor, first);
         let specialise = |(demand, row): &(Demand, Row)| match &demand.test {
             Test::Symbol(own) if *own == constructor => {
-                Some([row.clone(), self.demands(first, demand.pattern.parts())].concat())
+                Some(demand.replaced(row, self.demands(first, demand.pattern.parts())))
             }
             Test::Other(_, excluded) if excluded.binary_search(&constructor).is_err() => Some(row.clone()),
             _ => None,
@@ -230,6 +246,7 @@ impl Tree<'_> {
             slot: first + at,
             test: pattern.test(self.environment),
             pattern,
+            place: 0,
         };
         patterns.into_iter().enumerate().rev().map(demand).filter(|demand| demand.test != Test::Any).collect()
     }
@@ -242,15 +259,17 @@ impl Tree<'_> {
         }
     }
 
-    /// The type of a slot may depend on those before it. The row of `own` has met them, so it tells the sort, and a row
-    /// that asks for another sort cannot match.
+    /// The row of `own` has met all that the sort of its slot rests on, so a row that asks for another cannot match.
     fn column(&mut self, rows: Vec<Row>, own: &Demand) -> Result<Column, Stop> {
         self.spend(rows.len())?;
         let mut column = Column { asking: Vec::new(), indifferent: Vec::new() };
         for mut row in rows {
             match row.iter().rposition(|demand| demand.slot == own.slot) {
                 Some(position) if self.sort(&row[position]) != self.sort(own) => {}
-                Some(position) => column.asking.push((row.remove(position), row)),
+                Some(position) => {
+                    let place = if self.is_dependent { position } else { row.len() - 1 };
+                    column.asking.push((Demand { place, ..row.remove(position) }, row));
+                }
                 None => column.indifferent.push(row),
             }
         }
@@ -304,7 +323,7 @@ impl Column {
         let specialise = |(demand, row): &(Demand, Row)| {
             let Test::Count(count) = &demand.test else { return None };
             let rest = Some(count.below(successors)?).filter(|test| *test != Test::Any);
-            Some(row.iter().cloned().chain(rest.map(|test| Demand { test, ..demand.clone() })).collect())
+            Some(demand.replaced(row, rest.map(|test| Demand { test, ..demand.clone() })))
         };
         self.asking.iter().filter_map(specialise).chain(self.indifferent.iter().cloned()).collect()
     }

@@ -40,7 +40,7 @@ impl Typing<'_> {
             let outcome = if is_dependent { self.check_clause(symbol, rule) } else { self.check_rule(symbol, rule) };
             outcome.map_err(|error| (position, error))?;
             if rules[position].cases.is_some() {
-                let cases = fallback::cases(environment, &rules[..=position], &*self.limits);
+                let cases = fallback::cases(environment, &rules[..=position], is_dependent, &*self.limits);
                 rules[position].cases = Some(cases.map_err(|error| (position, error))?.into());
             }
         }

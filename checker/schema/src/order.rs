@@ -10,7 +10,7 @@ use super::rule::{FlatRule, Head};
 use crate::nesting;
 use cac_runtime::catalog::{SortId, Type};
 use dashu_int::UBig;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,11 +63,8 @@ impl<'a> Subterms<'a> {
         let (by_class, abstractions, numerals) = Default::default();
         let mut subterms = Subterms { rule, classes, by_class, abstractions, numerals };
         let mut recursive = vec![false; rule.right()];
-        // With η, a repeated variable may stand for its own expansion, so nothing within a function is smaller.
-        let mut seen = FxHashSet::default();
-        let is_repeat = |node: usize| matches!(rule.head(node), Head::Variable(it) if !seen.insert(*it));
-        let (may_expand, mut function_end) =
-            (rule.signature.environment().has_eta() && rule.patterns().any(is_repeat), 0);
+        // With η, a repeated variable of any rule may turn `k` into `\x => k x`, so nothing within that is smaller.
+        let (has_eta, mut function_end) = (rule.signature.environment().has_eta(), 0);
         for (position, root) in rule.children(0).enumerate() {
             for node in root..rule.nodes[root].end {
                 if let Head::Call(symbol, types) = rule.head(node)
@@ -82,7 +79,7 @@ impl<'a> Subterms<'a> {
                 if !rule.nodes[node].is_miller && node >= function_end {
                     subterms.add(node, link);
                 }
-                if may_expand && matches!(rule.head(node), Head::Lambda(_) | Head::Apply) {
+                if has_eta && matches!(rule.head(node), Head::Lambda(_)) {
                     function_end = function_end.max(rule.nodes[node].end);
                 }
             }

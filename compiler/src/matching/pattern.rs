@@ -25,6 +25,8 @@ pub struct Patterns {
     /// The sets that [`Shape::Other`] excludes.
     pub excluded: Vec<Arc<[SymbolId]>>,
     pub speculative: bool,
+    /// The sort at a place may rest on the places before it.
+    pub is_dependent: bool,
     patterns: Vec<Pattern>,
     paths: Vec<Path>,
     places: FxHashMap<Path, Place>,
@@ -119,6 +121,7 @@ impl Patterns {
             rows: Vec::new(),
             excluded: Vec::new(),
             speculative,
+            is_dependent: repr.signature.is_dependent(symbol),
             patterns: Vec::new(),
             paths: Vec::new(),
             places: FxHashMap::default(),
@@ -149,6 +152,10 @@ impl Patterns {
                     patterns.rows.push(Row { left, tests: [refined, tests.clone()].concat() });
                 }
             }
+        }
+        // A guard is checked last, which is too late if it tells the sort at another place.
+        if speculative && patterns.is_dependent && patterns.lefts.iter().any(|left| left.may_fail) {
+            patterns.rows.clear();
         }
         Ok(patterns)
     }

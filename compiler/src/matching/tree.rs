@@ -11,9 +11,12 @@
 //! ```
 //!
 //! A tree keeps the naive meaning: try each rule in source order, and take the first that matches.
+//!
+//! The rules of a dependent symbol may name constructors of several sorts at one place. Its first row is tested from the
+//! left, so the place has the sort that this row asks for. A row that asks for another waits, and fails further left.
 
 use super::pattern::{Pattern, PatternId, Patterns, Place, Row, Shape};
-use cac_runtime::catalog::Role;
+use cac_runtime::catalog::{Role, SortId};
 use cac_runtime::control::Stop;
 use cac_runtime::stack;
 use cac_schema::Signature;
@@ -134,9 +137,7 @@ impl Builder<'_> {
         let node = match self.choose(&rows) {
             None if self.always_matches(first) => Node::Rule { left: first.left, otherwise: None },
             None => Node::Rule { left: first.left, otherwise: Some(self.build(rows[1..].to_vec())?) },
-            Some(place) if rows.iter().any(|row| self.test(row, place).is_some_and(|test| test.shape.is_count())) => {
-                self.count(&rows, place)?
-            }
+            Some(place) if self.column(&rows, place).flatten().any(Shape::is_count) => self.count(&rows, place)?,
             Some(place) => self.switch(&rows, place)?,
         };
         self.nodes.push(node);
@@ -148,14 +149,32 @@ impl Builder<'_> {
     /// Abstractions come last, since looking inside one evaluates its body.
     fn choose(&self, rows: &[Row]) -> Option<Place> {
         const LOOKAHEAD: usize = 32;
+        if self.patterns.is_dependent {
+            return rows[0].tests.first().map(|&test| self.patterns[test].place);
+        }
         let needed =
             |place: Place| rows.iter().take(LOOKAHEAD).take_while(|row| self.test(row, place).is_some()).count();
         let tests = rows[0].tests.iter().take(LOOKAHEAD).rev().map(|&test| &self.patterns[test]);
         tests.max_by_key(|test| (test.shape != Shape::Abstraction, needed(test.place))).map(|test| test.place)
     }
 
+    /// What each row asks of a place, unless it waits.
+    fn column(&self, rows: &[Row], place: Place) -> impl Iterator<Item = Option<Shape>> {
+        let shape = move |row: &Row| Some(self.test(row, place)?.shape);
+        let sort = shape(&rows[0]).and_then(|first| self.sort(first));
+        rows.iter().map(move |row| shape(row).filter(|&it| !self.patterns.is_dependent || self.sort(it) == sort))
+    }
+
+    fn sort(&self, shape: Shape) -> Option<SortId> {
+        match shape {
+            Shape::Symbol(symbol) if let Role::Constructor(sort) = self.signature[symbol].role => Some(sort),
+            Shape::Other(sort, _) => Some(sort),
+            _ => None,
+        }
+    }
+
     fn switch(&mut self, rows: &[Row], place: Place) -> Result<Node, Failure> {
-        let shapes = || rows.iter().filter_map(|row| Some(self.test(row, place)?.shape));
+        let shapes = || self.column(rows, place).flatten();
         let (mut arms, mut default): (Vec<(Shape, Vec<Row>)>, Vec<Row>) = (Vec::new(), Vec::new());
         let mut positions: FxHashMap<Shape, usize> = FxHashMap::default();
         let others = shapes().find(|shape| matches!(shape, Shape::Other(..)));
@@ -165,17 +184,13 @@ impl Builder<'_> {
         for shape in named.chain(excluded.map(|&symbol| Shape::Symbol(symbol))) {
             positions.entry(shape).or_insert_with(|| (arms.len(), arms.push((shape, Vec::new()))).0);
         }
-        let sort = |shape: Shape| match shape {
-            Shape::Symbol(symbol) if let Role::Constructor(sort) = self.signature[symbol].role => Some(sort),
-            Shape::Other(sort, _) => Some(sort),
-            _ => None,
-        };
+        let sort = |shape: Shape| self.sort(shape);
         let constructors = |shape| sort(shape).map(|sort| self.signature[sort].constructors.len());
         let is_whole = arms.first().and_then(|arm| constructors(arm.0))
             == Some(arms.iter().filter(|arm| sort(arm.0).is_some()).count());
         arms.extend(others.filter(|_| !is_whole).map(|shape| (shape, Vec::new())));
-        for row in rows {
-            match self.test(row, place).map(|test| test.shape) {
+        for (row, shape) in rows.iter().zip(self.column(rows, place)) {
+            match shape {
                 Some(Shape::Never) => {}
                 Some(Shape::Other(own, set)) => {
                     let is_excluded = |shape| matches!(shape, Shape::Symbol(it) if self.patterns.excluded[set].binary_search(&it).is_ok());
