@@ -2,13 +2,9 @@
 
 use super::types::{BOOL, Ty};
 use super::{Generator, apply, call};
-use crate::census::Feature;
 
 impl Generator {
     pub fn expansions(&mut self) {
-        if self.chance(70) {
-            self.note(Feature::Eta);
-        }
         let mut domains = Vec::from_iter((0..self.rng.usize(1..3)).map(|_| self.ty()));
         if self.chance(40) {
             domains[0] = Ty::arrows(&[self.ty()], self.ty());

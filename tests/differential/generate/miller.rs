@@ -58,7 +58,8 @@ impl Generator {
         for detail in (0..self.rng.usize(1..4)).map(|_| 90).chain(self.rng.bool().then_some(0)) {
             let (bound, mut holes) = (self.unbound(&domains), Vec::new());
             let inner = self.under_binders(&body, &bound, &mut holes, detail);
-            let is_compound = matches!(inner, Pattern::Call(..));
+            // With η, no part of an abstraction is smaller.
+            let may_recur = matches!(inner, Pattern::Call(..)) && !self.noted.contains(&Feature::Eta);
             let pattern = Pattern::Abstraction(bound.clone(), Box::new(inner));
             let left = self.spell(&pattern, &[], &mut |_, hole, _| hole.text());
             rules.push(self.scoped(|this| {
@@ -67,8 +68,7 @@ impl Generator {
                 holes.retain(|it| !it.arguments.is_empty() || [NAT, BOOL].contains(&it.ty));
                 holes.iter().for_each(|hole| this.offer(hole));
                 let is_outer = |it: &Typed| bound.iter().any(|own| own.text == it.text);
-                for hole in holes.iter().filter(|it| is_compound && it.ty == body && it.arguments.iter().all(is_outer))
-                {
+                for hole in holes.iter().filter(|it| may_recur && it.ty == body && it.arguments.iter().all(is_outer)) {
                     let smaller = this.lambda(&bound, &hole.text());
                     let text = call(&profile.name, &[smaller, this.leaf(&extra)]);
                     this.scope.push(Typed { text, ty: profile.output.clone() });

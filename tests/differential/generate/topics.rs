@@ -66,6 +66,9 @@ impl Generator {
     /// The symbols of the topics, and then ordinary ones that call them.
     pub fn topic_symbols(&mut self) {
         self.matchable = Some(self.callable.len());
+        if !self.topics.is_empty() && self.chance(if self.has(Topic::Eta) { 70 } else { 12 }) {
+            self.note(Feature::Eta);
+        }
         // A later rule may hold nothing of the other topics.
         self.for_topics(&[(Topic::LaterRules, Self::later_rules)]);
         self.writes_cases = self.has(Topic::Cases);
@@ -82,9 +85,6 @@ impl Generator {
             self.spent /= 2;
             self.group(1);
             self.spent /= 2;
-            if !self.has(Topic::Eta) && self.chance(12) {
-                self.note(Feature::Eta);
-            }
         }
     }
 
