@@ -26,6 +26,7 @@ named! {
     DependentField: "a field of another indexed type",
     DependentSymbol: "a dependent function",
     ComputedType: "a symbol that computes a type",
+    ComputedColumn: "patterns of several sorts at one place",
     FamilyRecursor: "`rec` of a family",
     FamilyInduction: "`ind` of a family",
     Theorem: "a random theorem by clauses",

@@ -99,6 +99,9 @@ impl Elaborator<'_> {
             }
             Operand::Ready(_) => return Err(not_algebraic(span)),
         };
+        if let (Head::Global(global), [], Some(_)) = (head, &arguments[..], &self.rule) {
+            return super::profile::alias(self.signature, global)?.ok_or_else(|| not_algebraic(span));
+        }
         let Head::Sort(id) = head else { return Err(not_algebraic(span)) };
         let sort = &self.signature[id];
         if !self.signature.environment()[id].is_algebraic() {

@@ -7,7 +7,7 @@ use super::term::{Telescope, products};
 use cac_frontend::Code;
 use cac_frontend::syntax::{self, Binders, ExprId};
 use cac_kernel::substitute::variables;
-use cac_kernel::{Kind, Profile, SortId, Stop, Term};
+use cac_kernel::{GlobalId, Kind, Profile, SortId, Stop, Term};
 use cac_runtime::stack;
 use cac_schema::{Engine, Interpreter, types};
 use rustc_hash::FxHashMap;
@@ -130,4 +130,11 @@ pub(super) fn unfold(
         }
     }
     Ok(())
+}
+
+/// The algebraic type that a definition stands for.
+pub(super) fn alias(signature: &cac_schema::Signature, global: GlobalId) -> Result<Option<Term>, Stop> {
+    let mut profile = Profile { params: Vec::new(), inputs: Vec::new(), output: Term::new(Kind::Global(global)) };
+    unfold(signature, &mut profile, None)?;
+    Ok(Some(profile.output).filter(|ty| signature.environment().is_algebraic_type(ty, 0, 0)))
 }

@@ -7,6 +7,7 @@ mod arithmetic;
 mod arrays;
 mod cases;
 mod clauses;
+mod columns;
 mod definitions;
 mod digits;
 mod eliminators;

@@ -7,6 +7,7 @@ use fastrand::Rng;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Topic {
     Families,
+    Columns,
     Proofs,
     Records,
     Nesting,
@@ -24,13 +25,14 @@ type Part = fn(&mut Generator);
 impl Topic {
     pub fn draw(rng: &mut Rng) -> Vec<Topic> {
         use Topic::*;
-        const DRAWN: [Topic; 17] = [
+        const DRAWN: [Topic; 18] = [
             Families,
             Families,
             Families,
             Families,
             Proofs,
             Proofs,
+            Columns,
             Records,
             Nesting,
             Cases,
@@ -78,6 +80,7 @@ impl Generator {
             (Topic::Literals, Self::keywords),
             (Topic::Miller, Self::binder_patterns),
             (Topic::Families, Self::families),
+            (Topic::Columns, Self::columns),
             (Topic::Proofs, Self::proofs),
             (Topic::Eta, Self::expansions),
         ]);

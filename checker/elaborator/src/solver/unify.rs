@@ -77,7 +77,8 @@ impl Solver<'_> {
             let redex = |shape, arguments: &[Value]| matches!(shape, Shape::Lam(..)) && !arguments.is_empty();
             // The indices of a dependent call are no guide while the arguments that they belong to are unknown.
             let is_early = outcome == Outcome::Blocked
-                && matches!(a, Shape::Call(symbol, _) if self.signature.is_dependent(symbol));
+                && matches!(a, Shape::Call(symbol, _) if self.signature.is_dependent(symbol))
+                && [f, g].into_iter().any(|head| self.step(head, false).is_ok());
             if outcome != Outcome::Different && !is_early || !(reducible || redex(a, &xs) || redex(b, &ys)) {
                 return outcome;
             }
@@ -102,7 +103,7 @@ impl Solver<'_> {
             }
             match stuck {
                 None => {}
-                Some(Stuck::Rigid) => return Outcome::Different,
+                Some(Stuck::Rigid) => return outcome,
                 Some(Stuck::Undecided) if !tried => return Outcome::Undecided,
                 Some(_) => return Outcome::Blocked,
             }
