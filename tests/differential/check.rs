@@ -182,11 +182,12 @@ fn examine(
         if read != normal && interpreter.normalise(signature, &[], &read, &goal.ty).map_err(stopped)? != normal {
             return Err(format!("a normal form reads back as another term\n{text}"));
         }
-    } else if !signature
-        .environment()
-        .symbols()
-        .iter()
-        .any(|it| it.is_dependent && (it.is_constructor() || it.is_type_level))
+    } else if !normal.parts().any(|part| may_depend(signature, part))
+        && !signature
+            .environment()
+            .symbols()
+            .iter()
+            .any(|it| it.is_dependent && (it.is_constructor() || it.is_type_level))
     {
         // Each `match` is read as a new symbol, so only the type is the same. In an index, not even that is.
         let mut reader = loaded.clone();
@@ -198,6 +199,16 @@ fn examine(
         counts.add("normal forms with a `match` that read back with their type", 1);
     }
     Ok(Expected { goal, normal, canonical, text })
+}
+
+/// Whether a part of a term may put the terms around it in a type.
+fn may_depend(signature: &Signature, part: &Term) -> bool {
+    match *part.kind() {
+        Kind::Star => true,
+        Kind::Global(global) => !signature.environment().is_algebraic_type(&signature[global].ty, 0, 0),
+        Kind::Call { symbol, .. } => signature.is_dependent(symbol),
+        _ => false,
+    }
 }
 
 /// Has the kernel normalise the last goal. It is then converted with its normal form and with an earlier goal, both by the

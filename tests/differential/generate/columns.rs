@@ -4,26 +4,28 @@ use super::Generator;
 use super::types::BOOL;
 use crate::census::Feature;
 
-const SORTS: &str = "sort tag := of_hue | of_mark | of_tally | of_nat
+const SORTS: &str = "sort sorting := of_hue | of_mark | of_tally | of_nat
 sort hue := hue_a | hue_b | hue_c
 sort mark := mark_a | mark_b | marked(bool)
-sort tally := none | tick(tally)
+sort tally := unticked | tick(tally)
 sort casing[t] := hollow | cased(t)
-fun Tagged(tag) : Type | Tagged(of_hue) => hue | Tagged(of_mark) => mark | Tagged(of_tally) => tally | Tagged(of_nat) => nat
-sort Is : tag -> Type := is_hue : Is of_hue | is_mark : Is of_mark | is_tally : Is of_tally | is_nat : Is of_nat | is_any(k : tag) : Is k";
+fun Tagged(sorting) : Type
+  | Tagged(of_hue) => hue | Tagged(of_mark) => mark | Tagged(of_tally) => tally | Tagged(of_nat) => nat
+sort Is : sorting -> Type := is_hue : Is of_hue | is_mark : Is of_mark | is_tally : Is of_tally
+  | is_nat : Is of_nat | is_any(k : sorting) : Is k";
 
 /// Each sort, with some values. In a pattern, `_` may stand for the part after `<`.
 const VALUES: [(&str, &[&str]); 4] = [
     ("hue", &["hue_a", "hue_b", "hue_c"]),
     ("mark", &["mark_a", "mark_b", "marked(<true>)", "marked(<false>)"]),
-    ("tally", &["none", "tick(<none>)", "tick(tick(<none>))"]),
+    ("tally", &["unticked", "tick(<unticked>)", "tick(tick(<unticked>))"]),
     ("nat", &["0", "s(<0>)", "s(s(<0>))", "7"]),
 ];
 
 impl Generator {
     pub fn columns(&mut self) {
         self.note(Feature::ComputedColumn);
-        let mut text = format!("{SORTS}\nfun sorted_by(k : tag, Is k, Tagged(k), casing[Tagged(k)], bool) : nat");
+        let mut text = format!("{SORTS}\nfun sorted_by(k : sorting, Is k, Tagged(k), casing[Tagged(k)], bool) : nat");
         let count = self.rng.usize(2..7);
         for position in 0..count {
             let (sort, values) = self.pick(&VALUES);

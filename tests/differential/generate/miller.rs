@@ -62,6 +62,8 @@ impl Generator {
             let may_recur = matches!(inner, Pattern::Call(..)) && !self.noted.contains(&Feature::Eta);
             let pattern = Pattern::Abstraction(bound.clone(), Box::new(inner));
             let left = self.spell(&pattern, &[], &mut |_, hole, _| hole.text());
+            // Nor is a part of an inner abstraction.
+            let may_recur = may_recur && left.matches('\\').count() == self.lambda(&bound, "").matches('\\').count();
             rules.push(self.scoped(|this| {
                 let other = this.bind(&extra);
                 // Under a binder, a variable with no arguments is accessible only at a basic sort.
