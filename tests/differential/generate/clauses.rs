@@ -102,6 +102,8 @@ impl Generator {
             this.expose();
             cases += &format!(" | {pattern} => {}", this.inhabitant(wanted, depth));
         });
+        // A term in scope may be such a `match` already, of which some cases would now be impossible.
+        (!cases.contains(&format!("match {subject} with"))).then_some(())?;
         self.note(Feature::DependentMatch);
         Some(format!("(match {subject} with{cases} end : {})", self.dependent_text(wanted)))
     }

@@ -7,7 +7,8 @@ use crate::census::Feature;
 const TEXT: &str = "text";
 
 /// Few, so that texts often share a prefix.
-const CHARACTERS: [&str; 12] = ["a", "a", "a", "a", "b", "b", "é", "λ", r"\n", r"\\", r"\0", r"\u{3}"];
+/// All are small: with `numerals` off, an `else` rule gets a row for each numeral below one in a pattern.
+const CHARACTERS: [&str; 12] = ["a", "a", "a", "a", "b", "b", "é", "ß", r"\n", r"\\", r"\0", r"\u{3}"];
 
 impl Generator {
     pub fn text_sort(&mut self) {

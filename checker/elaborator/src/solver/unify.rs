@@ -79,6 +79,15 @@ impl Solver<'_> {
             let is_early = outcome == Outcome::Blocked
                 && matches!(a, Shape::Call(symbol, _) if self.signature.is_dependent(symbol))
                 && [f, g].into_iter().any(|head| self.step(head, false).is_ok());
+            // Nor are the arguments of a computed type, which need not be injective, until nothing else is left.
+            if outcome != Outcome::Different
+                && self.trail.len() > progress
+                && !self.effort.guessing
+                && matches!(a, Shape::Call(symbol, _) if self.signature.environment()[symbol].is_type_level)
+            {
+                self.undo(progress);
+                return Outcome::Blocked;
+            }
             if outcome != Outcome::Different && !is_early || !(reducible || redex(a, &xs) || redex(b, &ys)) {
                 return outcome;
             }
